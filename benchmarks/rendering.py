@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.measure import best_seconds, report
 from ledstim import load_protocol, load_rig
-from ledstim.runs.plan import plan
+from ledstim.bench.plan import plan
 from ledstim.stimulus.schedule import Schedule
 
 SECONDS, RATE_HZ, TARGETS_HZ = 120, 10_000, (20, 23, 26, 29)

@@ -13,8 +13,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from benchmarks.measure import LEDSTIM, best_seconds, report
 from ledstim import load_rig, steady_protocol
-from ledstim.runs.play import Operator, play
-from ledstim.runs.session import Options, Session
+from ledstim.playing.play import Operator, play
+from ledstim.playing.session import Options, Session
 from ledstim.sim.daq.channel import DirectChannel
 from ledstim.sim.pico.board import Board
 from ledstim.sim.pico.protocol_simpico import Serial

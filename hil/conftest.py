@@ -3,7 +3,7 @@
 import pytest
 
 import ledstim
-from ledstim.runs.session import SEIZURE_WARNING
+from ledstim.playing.session import SEIZURE_WARNING
 
 
 def pytest_addoption(parser):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import ledstim
+from ledstim.bench.connect import connect
 from ledstim.rig.drive import Channels, Drive
-from ledstim.runs.connect import connect
 from ledstim.runs.folder import RunFolder
 from ledstim.stimulus.schedule import Schedule
 

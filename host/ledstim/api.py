@@ -4,14 +4,14 @@ import secrets
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from ledstim.bench.plan import plan
+from ledstim.bench.render import Rendering
 from ledstim.errors import BadInput, DiskFault
+from ledstim.playing.live import Live, idle_schedule
+from ledstim.playing.play import Operator, play
+from ledstim.playing.session import Options
 from ledstim.rig.rig import Rig, load_rig
 from ledstim.runs.folder import RECORD, RunFolder
-from ledstim.runs.live import Live, idle_schedule
-from ledstim.runs.plan import plan
-from ledstim.runs.play import Operator, play
-from ledstim.runs.render import Rendering
-from ledstim.runs.session import Options
 from ledstim.stimulus.protocol import Protocol, load_protocol
 from ledstim.stimulus.schedule import Schedule
 from ledstim.verify.verdict import Verdict
@@ -89,9 +89,9 @@ def verify_capture(
 
     The report goes to `report`; a run folder that is judged as it was played gets its own afresh.
     """
+    from ledstim.captures.foreign import Choice, verify_recording
     from ledstim.captures.read import read_recording
     from ledstim.report.page import write_report
-    from ledstim.runs.foreign import Choice, verify_recording
     from ledstim.runs.judge import verify_run
 
     path, leds = Path(path), tuple(name.lower() for name in _several(led))

@@ -7,9 +7,9 @@ import pytest
 import ledstim
 from ledstim import BadInput, steady_protocol
 from ledstim.calibrate import curves, daily
+from ledstim.playing.play import Operator
+from ledstim.playing.session import Options
 from ledstim.rig import calibration
-from ledstim.runs.play import Operator
-from ledstim.runs.session import Options
 from tests.support.helpers import LEDS, TARGETS_HZ, bench_rig, edited, failed, judged, small_rig, write
 
 SINE = steady_protocol("sin", LEDS, 3, frequency=TARGETS_HZ, bias="50 %", span="40 %")

@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 from ledstim import load_protocol, load_rig, steady_protocol
+from ledstim.bench.plan import plan
 from ledstim.design.review import review
-from ledstim.runs.plan import plan
 from ledstim.stimulus.schedule import Schedule
 from tests.support.helpers import bench_rig
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from ledstim import DeviceFault, steady_protocol
+from ledstim.bench.connect import connect
 from ledstim.devices.device import MayBeLit
 from ledstim.errors import Underrun
 from ledstim.rig.drive import Channels, Drive
-from ledstim.runs.connect import connect
 from ledstim.stimulus.schedule import Schedule
 from tests.support.helpers import bench_rig, judged
 

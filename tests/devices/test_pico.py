@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 
 import ledstim
 from ledstim import BadInput, DeviceFault, steady_protocol
+from ledstim.bench.connect import connect
 from ledstim.devices.pico import packets, ports
 from ledstim.devices.pico.device import Pico
 from ledstim.devices.pico.link import Link
 from ledstim.errors import Underrun
-from ledstim.runs.connect import connect
 from ledstim.runs.folder import RunFolder
 from ledstim.sim.pico import protocol_simpico as cable
 from ledstim.sim.pico.wiring import BenchWorld

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import ledstim
 from ledstim.files.documents import locate
+from ledstim.playing.play import Operator, play
+from ledstim.playing.session import Options
 from ledstim.runs.folder import RunFolder
 from ledstim.runs.judge import verify_run
-from ledstim.runs.play import Operator, play
-from ledstim.runs.session import Options
 from ledstim.stimulus.schedule import Schedule
 
 COMMAND = [sys.executable, "-m", "ledstim"]

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.signal import lfilter, max_len_seq
 
 from ledstim import steady_protocol
+from ledstim.captures.foreign import Choice, verify_recording
 from ledstim.captures.recording import Channel, Recording
-from ledstim.runs.foreign import Choice, verify_recording
 from ledstim.stimulus.schedule import Schedule
 
 BITS = "".join(map(str, max_len_seq(6)[0]))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ledstim import steady_protocol
-from ledstim.runs.foreign import Choice, verify_recording
+from ledstim.captures.foreign import Choice, verify_recording
 from ledstim.stimulus.schedule import Schedule
 from tests.support.helpers import LEDS, TARGETS_HZ, bench_rig, check_of, failed, judged
 from tests.support.synthetic import Light

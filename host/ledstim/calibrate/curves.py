@@ -14,13 +14,13 @@ from ledstim.errors import BadInput
 from ledstim.files import units
 from ledstim.files.headings import Heading, headings, is_unit
 from ledstim.files.table import read_table
+from ledstim.playing.play import Operator
+from ledstim.playing.session import Options
 from ledstim.rig import calibration
 from ledstim.rig.calibration import Calibration, Entry, Reference
 from ledstim.rig.curve import Curve, monotonic
 from ledstim.rig.rig import Rig
 from ledstim.runs.folder import RunFolder
-from ledstim.runs.play import Operator
-from ledstim.runs.session import Options
 from ledstim.stimulus.timeline import Output
 from ledstim.verify.verdict import Check, Verdict
 

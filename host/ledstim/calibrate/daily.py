@@ -7,12 +7,12 @@ import numpy as np
 from ledstim.calibrate import staircase
 from ledstim.calibrate.staircase import Readings
 from ledstim.errors import BadInput
+from ledstim.playing.play import Operator
+from ledstim.playing.session import Options
 from ledstim.rig import calibration
 from ledstim.rig.calibration import Reference
 from ledstim.rig.rig import Rig
 from ledstim.runs.folder import RunFolder
-from ledstim.runs.play import Operator
-from ledstim.runs.session import Options
 from ledstim.stimulus.timeline import Output
 from ledstim.verify.verdict import Check, Verdict, decide
 

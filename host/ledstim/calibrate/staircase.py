@@ -8,10 +8,10 @@ from scipy.signal import correlate
 
 from ledstim.arrays import Floats
 from ledstim.errors import BadInput, suggest
+from ledstim.playing.play import Operator, play
+from ledstim.playing.session import Options
 from ledstim.rig.rig import Rig
 from ledstim.runs.folder import RunFolder
-from ledstim.runs.play import Operator, play
-from ledstim.runs.session import Options
 from ledstim.stimulus.protocol import Protocol
 from ledstim.stimulus.schedule import Schedule
 from ledstim.stimulus.timeline import Output

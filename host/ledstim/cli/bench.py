@@ -14,10 +14,10 @@ _server = click.option("--server", metavar="HOST:PORT", help="Ask this NI gRPC d
 @options.as_json
 def devices(server: str | None, as_json: bool) -> None:
     """List the devices that are connected."""
+    from ledstim.bench.discover import discover, suitability
     from ledstim.files.documents import presets
     from ledstim.report.tables import console, table
     from ledstim.rig.rig import load_rig
-    from ledstim.runs.discover import discover, suitability
 
     found = discover(server)
     rows = [(card.name, "nidaq", card.product, card.simulated, suitability(card)) for card in found.cards]
@@ -52,7 +52,7 @@ def devices(server: str | None, as_json: bool) -> None:
 @_server
 def init(folder: Path, device: str | None, server: str | None) -> None:
     """Write a commented rig.toml and protocol.toml to start from."""
-    from ledstim.runs import discover, starter
+    from ledstim.bench import discover, starter
 
     wiring = discover.starter_wiring(device, server)
     rig, protocol = starter.write(folder, wiring)
@@ -97,8 +97,8 @@ def list_presets(name: str | None, as_json: bool) -> None:
 @options.as_json
 def off(rig: str | None, force: bool, as_json: bool) -> None:
     """Set every LED dark and every marker line low."""
+    from ledstim.bench.connect import darken
     from ledstim.rig.rig import load_rig
-    from ledstim.runs.connect import darken
 
     device = darken(load_rig(rig), force)
     if as_json:

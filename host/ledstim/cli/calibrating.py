@@ -41,10 +41,10 @@ def calibrate(
     """Measure each LED's drive-to-light curve, so that % levels are linear; or check it."""
     from ledstim.calibrate import curves, daily
     from ledstim.cli.operator import Terminal, confirm_risk
+    from ledstim.playing.session import Options
     from ledstim.report.page import write_run_results
     from ledstim.rig import calibration
     from ledstim.rig.rig import load_rig
-    from ledstim.runs.session import Options
 
     if (check and (table or match)) or (full_level and not table):
         raise click.UsageError("--check goes with neither --import nor --match, and --full-level only with --import")

@@ -55,7 +55,7 @@ def decode(
     from ledstim.files import units
     from ledstim.report import decoding
     from ledstim.runs.folder import REPORT, RunFolder
-    from ledstim.runs.triggers import align_run
+    from ledstim.sync.triggers import align_run
 
     if bool(run_dir) == bool(events):
         raise click.UsageError("give either --run, or --events as in 33025=13,33027=17")

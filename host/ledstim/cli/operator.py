@@ -7,10 +7,10 @@ from rich.progress import BarColumn, TextColumn
 from rich.progress import Progress as Bar
 
 from ledstim.errors import BadInput
+from ledstim.playing.play import Operator, Progress
+from ledstim.playing.session import SEIZURE_WARNING, Session
 from ledstim.report import wording
 from ledstim.report.tables import console
-from ledstim.runs.play import Operator, Progress
-from ledstim.runs.session import SEIZURE_WARNING, Session
 from ledstim.stimulus.steps import Step
 
 

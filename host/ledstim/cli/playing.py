@@ -40,8 +40,8 @@ def _play(
 ) -> int:
     from ledstim.api import conclude
     from ledstim.cli.operator import Terminal, confirm_risk
-    from ledstim.runs.play import play
-    from ledstim.runs.session import Options
+    from ledstim.playing.play import play
+    from ledstim.playing.session import Options
 
     how = Options(out, realtime or lsl, acknowledge_risk, confirm_risk, lsl_wait_s=_LSL_WAIT_S if lsl else None)
     with Terminal(unattended) as operator:
@@ -73,7 +73,7 @@ def run(
     PROTOCOL is a preset (see 'ledstim list') or a TOML file.
     """
     from ledstim.api import RunFolder, Schedule, fresh_seed, load_protocol, load_rig
-    from ledstim.runs.resume import remainder
+    from ledstim.playing.resume import remainder
 
     if resume:
         before = RunFolder.open(resume)

@@ -68,8 +68,8 @@ def export(
 ) -> None:
     """Write a run's events on the EEG's clock: BIDS files and MNE annotations."""
     from ledstim.report.wording import SIMULATED
-    from ledstim.runs import export
     from ledstim.runs.folder import RunFolder
+    from ledstim.sync import export
 
     run = RunFolder.open(run_dir)
     alignment, paths = export.export(run, eeg, out or run_dir / "export", prefix, trigger_channel)

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from ledstim.bench.plan import Plan
 from ledstim.design import spectra
 from ledstim.design.findings import Finding, Scene, scenes, some
 from ledstim.design.risk import risk
 from ledstim.files.units import show
-from ledstim.runs.plan import Plan
 from ledstim.stimulus.switching import Switching
 
 

@@ -12,7 +12,7 @@ from ledstim.errors import BadInput, missing_extra
 from ledstim.runs.folder import RunFolder
 
 if TYPE_CHECKING:
-    from ledstim.runs.live import Live
+    from ledstim.playing.live import Live
 
 _POLL_S = 0.02
 

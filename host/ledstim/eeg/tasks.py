@@ -14,11 +14,11 @@ from ledstim.eeg.phase import PhaseProjection
 from ledstim.eeg.templates import CodeTemplates
 from ledstim.errors import BadInput
 from ledstim.runs.folder import RunFolder
-from ledstim.runs.triggers import Alignment
 from ledstim.stimulus.codes import circular_correlation
 from ledstim.stimulus.switching import Code, Framed, Reversal
 from ledstim.stimulus.timeline import Event
 from ledstim.stimulus.wave import Wave
+from ledstim.sync.triggers import Alignment
 
 _CODE_BAND_HZ = (4.0, 121.0)
 _LONGEST_FOREIGN_TRIAL_S = 4.0

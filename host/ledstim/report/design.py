@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ledstim.bench.plan import Plan
 from ledstim.design.findings import Finding, scenes
 from ledstim.files.text import write_whole
 from ledstim.report.figures import MEASURED, Picture, drawing
 from ledstim.report.page import render
-from ledstim.runs.plan import Plan
 from ledstim.stimulus.wave import Steady
 from ledstim.verify.signals import amplitude_spectrum
 

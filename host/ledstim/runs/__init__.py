@@ -1,1 +1,1 @@
-"""Playing a timeline on a device, and the folder that records it."""
+"""The run folder and its records."""

@@ -11,8 +11,8 @@ from typing import Any, Self
 from ledstim.errors import BadInput, suggest
 from ledstim.files import units
 from ledstim.files.documents import BadKey
+from ledstim.playing.session import Options, Session
 from ledstim.rig.rig import Rig
-from ledstim.runs.session import Options, Session
 from ledstim.stimulus.changes import LIVE, Change, Lit
 from ledstim.stimulus.clock import Clock
 from ledstim.stimulus.protocol import FIXATION, Protocol, spread

@@ -8,7 +8,7 @@ import pytest
 
 from ledstim import BadInput
 from ledstim.captures.eeg_files import Triggers
-from ledstim.runs.triggers import align
+from ledstim.sync.triggers import align
 from tests.stimulus.test_protocol import TRIALS, protocol
 from tests.support.helpers import events_of, played
 

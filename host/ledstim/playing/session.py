@@ -8,20 +8,20 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Self
 
+from ledstim.bench.connect import connect
 from ledstim.devices.device import Device, MayBeLit, Timing
 from ledstim.errors import BadInput, DeviceFault, DiskFault, LedstimError, Underrun
 from ledstim.files.documents import is_preset
 from ledstim.files.units import show
+from ledstim.playing.interrupts import Interrupts
+from ledstim.playing.lsl import MarkerOutlet
+from ledstim.playing.recorder import Recorder
+from ledstim.playing.stream import Stream
 from ledstim.rig.calibration import curves_for
 from ledstim.rig.drive import Channels, Drive
 from ledstim.rig.rig import DEFAULT_RATE_HZ, Rig
 from ledstim.runs import folder
-from ledstim.runs.connect import connect
-from ledstim.runs.interrupts import Interrupts
-from ledstim.runs.lsl import MarkerOutlet
 from ledstim.runs.record import CaptureLayout, Ending, Record, Status, versions
-from ledstim.runs.recorder import Recorder
-from ledstim.runs.stream import Stream
 from ledstim.stimulus.changes import Change
 from ledstim.stimulus.schedule import Schedule
 from ledstim.stimulus.timeline import Output, Timeline

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from ledstim.runs import windows_console
+from ledstim.playing import windows_console
+from ledstim.playing.play import Operator
 from ledstim.runs.folder import RunFolder
-from ledstim.runs.play import Operator
 from tests.support.helpers import played, wait_until
 
 CTRL_C, CTRL_CLOSE, QUICK_EDIT, DEFAULT_MODE = 0, 2, 0x40, 0x1F7

@@ -4,12 +4,12 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
+from ledstim.bench import starter
+from ledstim.bench.connect import nidaq_channel
 from ledstim.devices.nidaq.system import Card, Driver, server_channel
 from ledstim.devices.pico import ports
 from ledstim.errors import BadInput, DeviceFault, suggest
 from ledstim.rig.rig import load_rig
-from ledstim.runs import starter
-from ledstim.runs.connect import nidaq_channel
 from ledstim.sim.daq.models import MODELS
 
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from ledstim.files.npy import GrowingArray
+from ledstim.playing.play import Operator
 from ledstim.runs.folder import RunFolder
 from ledstim.runs.judge import verify_run
-from ledstim.runs.play import Operator
 from tests.support.helpers import played, started, wait_until
 
 RIGS = ["mock-daq", "mock-pico"]

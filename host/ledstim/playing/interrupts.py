@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Self
 
-from ledstim.runs import windows_console
+from ledstim.playing import windows_console
 
 # SIGBREAK is Ctrl-Break on Windows, and SIGHUP a closed terminal elsewhere.
 _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP") if hasattr(signal, name)]

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from ledstim.bench.connect import connect
 from ledstim.rig.calibration import curves_for
 from ledstim.rig.drive import Channels, Drive
 from ledstim.rig.rig import DEFAULT_RATE_HZ, Rig
-from ledstim.runs.connect import connect
 from ledstim.stimulus.schedule import Schedule
 from ledstim.stimulus.timeline import Timeline
 

@@ -5,8 +5,8 @@ import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ledstim.playing.session import Options, Session
 from ledstim.rig.rig import Rig
-from ledstim.runs.session import Options, Session
 from ledstim.stimulus.schedule import Schedule
 from ledstim.stimulus.steps import Step
 from ledstim.stimulus.timeline import Event, Timeline

@@ -7,8 +7,8 @@ import pytest
 
 import ledstim
 from ledstim.devices.nidaq.device import NiDaq
+from ledstim.playing.play import Operator
 from ledstim.runs.folder import RunFolder
-from ledstim.runs.play import Operator
 from tests.support.helpers import edited, events_of, played
 
 

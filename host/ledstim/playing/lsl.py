@@ -6,8 +6,8 @@ from bisect import bisect_left
 from typing import Self
 
 from ledstim.errors import missing_extra
-from ledstim.runs.interrupts import Interrupts
-from ledstim.runs.stream import Stream
+from ledstim.playing.interrupts import Interrupts
+from ledstim.playing.stream import Stream
 
 STREAM_NAME = "ledstim"
 _POLL_S = 0.005

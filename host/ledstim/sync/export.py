@@ -6,6 +6,8 @@ import re
 from pathlib import Path
 from typing import Any
 
+from ledstim.bench.plan import Plan
+from ledstim.bench.render import Rendering
 from ledstim.captures import eeg_files
 from ledstim.errors import BadInput
 from ledstim.files import tsv
@@ -13,10 +15,8 @@ from ledstim.files.text import write_whole
 from ledstim.rig.drive import Channels, Drive
 from ledstim.runs import events
 from ledstim.runs.folder import RunFolder
-from ledstim.runs.plan import Plan
-from ledstim.runs.render import Rendering
-from ledstim.runs.triggers import Alignment, align_run
 from ledstim.stimulus.timeline import Output
+from ledstim.sync.triggers import Alignment, align_run
 
 _ABOUT = {
     "sample": "The nearest EEG sample, counted from 0.",

@@ -8,8 +8,8 @@ from typing import TextIO
 import numpy as np
 
 from ledstim.arrays import Floats
+from ledstim.bench.plan import Plan
 from ledstim.errors import BadInput, DiskFault, suggest
-from ledstim.runs.plan import Plan
 
 _VALUES_A_CHUNK = 1_000_000
 _LARGEST_CONTAINER_BYTES = 2_000_000_000  # WAV and MAT files count their size in 32 bits

@@ -1,0 +1,1 @@
+"""One run in progress: stream, recorder, live control, signals, LSL."""

@@ -1,0 +1,1 @@
+"""The EEG's clock: triggers, alignment, export."""
