@@ -13,7 +13,21 @@ from typing import NoReturn
 
 import click
 
-from ledstim.cli import bench, calibrating, decoding, playing, studying, verifying
+from ledstim.cli.calibrate import calibrate
+from ledstim.cli.check import check
+from ledstim.cli.decode import decode
+from ledstim.cli.devices import devices
+from ledstim.cli.export import export
+from ledstim.cli.firmware import firmware
+from ledstim.cli.init import init
+from ledstim.cli.inspect import inspect
+from ledstim.cli.list import list_presets
+from ledstim.cli.off import off
+from ledstim.cli.play import play
+from ledstim.cli.render import render
+from ledstim.cli.run import run
+from ledstim.cli.simulate import simulate
+from ledstim.cli.verify import verify
 from ledstim.errors import DiskFault, LedstimError
 from ledstim.version import __version__
 
@@ -31,12 +45,21 @@ def ledstim() -> None:
 
 
 for _command in (
-    *playing.COMMANDS,
-    *studying.COMMANDS,
-    *verifying.COMMANDS,
-    *calibrating.COMMANDS,
-    *decoding.COMMANDS,
-    *bench.COMMANDS,
+    run,
+    play,
+    render,
+    check,
+    export,
+    verify,
+    inspect,
+    calibrate,
+    decode,
+    simulate,
+    devices,
+    init,
+    list_presets,
+    off,
+    firmware,
 ):
     for _leaf in getattr(_command, "commands", {"": _command}).values():
         _leaf.params.append(_DEBUG)

@@ -21,6 +21,8 @@ seed = click.option("--seed", type=click.IntRange(min=0), metavar="N", help="Dec
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else, on stdout.")
 acknowledge = click.option("--acknowledge-risk", is_flag=True, help="Acknowledge that flicker can provoke seizures.")
 realtime = click.option("--realtime", is_flag=True, help="Run a simulated rig by the wall clock.")
+rate = click.option("--rate", metavar="HZ", help="The sample rate, where the file gives none.")
+server = click.option("--server", metavar="HOST:PORT", help="Ask this NI gRPC device server, not the local driver.")
 trigger_channel = click.option(
     "--trigger-channel", metavar="NAME", help="The EEG channel with the triggers, if MNE does not know it."
 )

@@ -1,4 +1,4 @@
-"""Commands for before and after a participant: the design check, and the export to the EEG's clock."""
+"""ledstim check"""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -52,33 +52,3 @@ def check(
     rows = [(f.topic, Text("warning" if f.is_warning else "", "yellow"), f.text) for f in findings]
     console().print(table((planned.timeline.protocol.name, "", ""), rows))
     click.echo(f"Report: {report}")
-
-
-@click.command()
-@click.argument("run_dir", type=options.PATH)
-@click.option(
-    "--eeg", type=options.PATH, metavar="FILE", required=True, help="The recording, in any format that MNE reads."
-)
-@click.option("--out", type=options.PATH, metavar="DIR", help="Default: the folder 'export' in the run's.")
-@click.option("--prefix", metavar="NAME", help="As sub-07_task-ssvep. Default: the recording's, if it has a BIDS name.")
-@options.trigger_channel
-@options.as_json
-def export(
-    run_dir: Path, eeg: Path, out: Path | None, prefix: str | None, trigger_channel: str | None, as_json: bool
-) -> None:
-    """Write a run's events on the EEG's clock: BIDS files and MNE annotations."""
-    from ledstim.report.wording import SIMULATED
-    from ledstim.runs.folder import RunFolder
-    from ledstim.sync import export
-
-    run = RunFolder.open(run_dir)
-    alignment, paths = export.export(run, eeg, out or run_dir / "export", prefix, trigger_channel)
-    if as_json:
-        options.print_json(
-            asdict(alignment) | {"simulated": run.record.simulated, "files": [str(path) for path in paths]}
-        )
-    else:
-        click.echo("\n".join([str(alignment), *map(str, paths), *[f"The run was {SIMULATED}."] * run.record.simulated]))
-
-
-COMMANDS = (check, export)

@@ -1,4 +1,4 @@
-"""Commands that judge or describe a capture."""
+"""ledstim verify"""
 
 from pathlib import Path
 from typing import Any
@@ -7,8 +7,6 @@ import click
 
 from ledstim.cli import options
 
-_rate = click.option("--rate", metavar="HZ", help="The sample rate, where the file gives none.")
-
 
 @click.command()
 @click.argument("capture", type=options.PATH)
@@ -16,7 +14,7 @@ _rate = click.option("--rate", metavar="HZ", help="The sample rate, where the fi
 @click.option("--led", metavar="NAMES", help="The LEDs that the sensor sees. Default: all.")
 @click.option("--channel", metavar="C", help="The light's channel, by name or number from 1; or one for each LED.")
 @click.option("--marker-channel", metavar="C", help="A channel with the trigger, to measure the delay.")
-@_rate
+@options.rate
 @click.option("--duration", metavar="S", help="How long the flicker must last. Default: any time.")
 @options.seed
 @click.option("--tolerance", multiple=True, metavar="KEY=VALUE", help="As in distortion=10% or frequency=500ppm.")
@@ -54,45 +52,3 @@ def verify(
     report = None if is_as_played and not out else options.report_path(out, capture.stem)
     verdict = verify_capture(capture, expected, led=leds, channel=channels, tolerances=tolerances, report=report, **how)
     return options.finish(verdict, as_json)
-
-
-@click.command()
-@click.argument("file", type=options.PATH)
-@_rate
-@click.option("--dark", type=float, metavar="X", help="The reading in darkness, in the file's unit. Default: 0.")
-@options.as_json
-def inspect(file: Path, rate: str | None, dark: float | None, as_json: bool) -> None:
-    """Say what is in a capture: rate, channels, frequency and depth of flicker."""
-    from ledstim.captures.describe import describe
-    from ledstim.captures.read import read_recording
-    from ledstim.report.tables import console, table
-
-    if dark is not None and not abs(dark) < float("inf"):
-        raise click.UsageError("--dark must be a finite number")
-    found = describe(read_recording(file, rate), dark)
-    if as_json:
-        options.print_json(found)
-        return
-    titles = {
-        "mean": "mean",
-        "min": "min",
-        "max": "max",
-        "dominant_hz": "frequency (Hz)",
-        "percent_flicker": "flicker (%)",
-        "flicker_index": "flicker index",
-    }
-    rows = [
-        [c["name"], c["unit"] or "", *("–" if c[key] is None else f"{c[key]:.6g}" for key in titles)]
-        for c in found["channels"]
-    ]
-    assumed = dark is None and any(channel["dark"] is not None for channel in found["channels"])
-    console().print(
-        f"{found['samples']} samples at {found['rate_hz']:.8g} Hz: {found['duration_s']:.6g} s",
-        table(("channel", "unit", *titles.values()), rows),
-        *found["notes"],
-        *["The flicker figures take 0 as darkness; give --dark if that is not so."] * assumed,
-        sep="\n",
-    )
-
-
-COMMANDS = (verify, inspect)

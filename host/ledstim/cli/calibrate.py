@@ -1,4 +1,4 @@
-"""The calibrate command."""
+"""ledstim calibrate"""
 
 from pathlib import Path
 
@@ -62,6 +62,3 @@ def calibrate(
         )
     write_run_results(run, verdict, calibration.load(bench).curves)
     return options.finish(verdict, as_json)
-
-
-COMMANDS = (calibrate,)

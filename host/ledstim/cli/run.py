@@ -1,0 +1,55 @@
+"""ledstim run"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ledstim.cli import options
+from ledstim.errors import BadInput
+
+if TYPE_CHECKING:
+    pass
+from ledstim.cli.playback import play_and_verify, run_options
+
+
+@click.command()
+@click.argument("protocol", required=False)
+@options.duration
+@options.seed
+@click.option(
+    "--resume", type=options.PATH, metavar="RUN_DIR", help="Go on with that run, at its first unfinished block."
+)
+@click.option("--from-block", type=click.IntRange(min=1), metavar="N", help="Begin at this block.")
+@click.option("--unattended", is_flag=True, help="Skip the protocol's pauses and questions.")
+@run_options
+def run(
+    protocol: str | None,
+    rig: str | None,
+    duration: str | None,
+    seed: int | None,
+    resume: Path | None,
+    from_block: int | None,
+    **how: Any,
+) -> int:
+    """Play a protocol, record its light, and verify it.
+
+    PROTOCOL is a preset (see 'ledstim list') or a TOML file.
+    """
+    from ledstim.api import RunFolder, Schedule, fresh_seed, load_protocol, load_rig
+    from ledstim.playing.resume import remainder
+
+    if resume:
+        before = RunFolder.open(resume)
+        if seed not in (None, before.record.seed) or (protocol and load_protocol(protocol) != before.record.protocol):
+            raise BadInput(f"{resume} was played with another protocol or seed; --resume needs neither")
+        rest = remainder(before, from_block)
+        return play_and_verify(
+            Schedule.of(rest.protocol, rest.seed, duration, rest.first_block),
+            load_rig(rig or before.record.rig_source or before.record.rig),
+            **how,
+        )
+    if not protocol:
+        raise click.UsageError("name a protocol, as in 'ledstim run fm-4', or give --resume")
+    schedule = Schedule.of(load_protocol(protocol), fresh_seed() if seed is None else seed, duration, from_block or 0)
+    return play_and_verify(schedule, load_rig(rig), **how)
