@@ -33,19 +33,44 @@ class Check:
 
 
 @dataclass(frozen=True)
+class Excerpt:
+    """Captured light, and what the protocol should have given on this bench. Times count as an incident's do."""
+
+    time_s: Floats
+    measured: Floats
+    intended: Floats
+    unit: str = ""
+
+
+@dataclass(frozen=True)
 class Incident:
-    """A dropout, slip or wrong bit. `time_s` counts from the protocol's zero, or a file's start if that is unknown."""
+    """Something wrong at a time. `time_s` counts from the protocol's zero, or a file's start if that is unknown."""
 
     kind: str
     led: str
     time_s: float
     capture_time_s: float
-    size_s: float
+    size_s: float  # how long it lasted; of a slip, by how much the light fell behind
     trials: tuple[str, ...] = ()
+    cause: str = ""  # the likeliest first
+    excerpt: Excerpt | None = field(default=None, repr=False, compare=False)
 
     def __str__(self) -> str:
-        where = f" in {', '.join(self.trials)}" if self.trials else ""
-        return f"{self.kind} of {self.size_s * 1000:.3g} ms at {self.time_s:.3f} s{where}"
+        size = f"{self.size_s * 1000:.3g} ms" if abs(self.size_s) < 0.9995 else f"{self.size_s:.1f} s"
+        where = f" in {', '.join(self.trials[:3])}{', …' * (len(self.trials) > 3)}" if self.trials else ""
+        return f"{self.kind} of {size} at {self.time_s:.3f} s{where}{f': {self.cause}' * bool(self.cause)}"
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A row of the ledger: a trial or, where the protocol marks none, a step. They count from 1 through the run."""
+
+    trial: int
+    onset_s: float
+    duration_s: float
+    status: Status
+    why: str | None = None
+    label: str = ""  # as events.tsv counts it: "block 2 trial 3 (target top)", or "step 4"
 
 
 @dataclass(frozen=True)
@@ -76,11 +101,12 @@ class Verdict:
     incidents: list[Incident] = field(default_factory=list)
     clock_ppm: float | None = None  # how much faster the light ran than the capture's own clock says it should
     traces: list[Trace] = field(default_factory=list, repr=False)
+    trials: list[Trial] = field(default_factory=list)
 
     @property
     def verdict(self) -> Status:
         """'pass', 'fail' or 'inconclusive'. What is not measurable is never counted as passed."""
-        statuses = {check.status for check in self.checks}
+        statuses = {check.status for check in self.checks} | {trial.status for trial in self.trials}
         return next((status for status in WORST_FIRST[:3] if status in statuses), "inconclusive")
 
     def __bool__(self) -> bool:
@@ -94,10 +120,15 @@ class Verdict:
             "run_dir": self.run_dir and str(self.run_dir),
             "report": self.report and str(self.report),
             "checks": [{key: _finite(value) for key, value in asdict(check).items()} for check in self.checks],
-            "incidents": [asdict(incident) for incident in self.incidents],
+            "incidents": [_without("excerpt", incident) for incident in self.incidents],
+            "trials": [_without("label", trial) for trial in self.trials],
             "clock_ppm": _finite(self.clock_ppm),
             "notes": self.notes,
         }
+
+
+def _without(name: str, record: object) -> dict[str, Any]:
+    return {key: value for key, value in vars(record).items() if key != name}
 
 
 def _finite(value: object) -> object:
