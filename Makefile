@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint campaign
 
 demo: .venv/.product
 	$(BIN)/ledstim run fm-4
@@ -10,6 +10,9 @@ test: .venv/.dev
 	$(BIN)/pytest -q -n auto --dist worksteal
 	$(BIN)/pytest -q hil --rig mock-daq --soak 20
 	$(BIN)/pytest -q hil --rig mock-pico --soak 20
+
+campaign: .venv/.dev
+	$(BIN)/python -m benchmarks.verifier_quality campaign
 
 lint: .venv/.dev .venv/micropython-stubs
 	$(BIN)/ruff check .

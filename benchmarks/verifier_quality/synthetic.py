@@ -1,6 +1,5 @@
 """How often clean synthetic captures pass, the smallest faults caught, and errors against the Cramér–Rao bound."""
 
-import sys
 from collections import Counter
 
 from benchmarks.measure import report
@@ -43,8 +42,7 @@ def smallest_faults() -> None:
             print(f"{name} at {noise:.0%} noise: {next(filter(is_always_caught, sizes), 'not always')}", flush=True)
 
 
-clean(int(sys.argv[1]) if sys.argv[1:] else 2000)
-smallest_faults()
-for what, (ratio, coverage) in errors_over_bound(1000).items():
-    report(f"{what} error over the Cramér–Rao bound", ratio, "×", at_most=1.5)
-    report("  its 95 % interval held the truth in", 100 * coverage, "% of 1000")
+def precision() -> None:
+    for what, (ratio, coverage) in errors_over_bound(1000).items():
+        report(f"{what} error over the Cramér–Rao bound", ratio, "×", at_most=1.5)
+        report("  its 95 % interval held the truth in", 100 * coverage, "% of 1000")

@@ -1,0 +1,1 @@
+"""How far the verifier's verdicts and measurements can be trusted."""
