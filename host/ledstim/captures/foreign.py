@@ -9,17 +9,18 @@ import numpy as np
 from ledstim.captures.recording import Channel, Recording
 from ledstim.errors import BadInput, suggest
 from ledstim.stimulus.schedule import Schedule
+from ledstim.stimulus.steady import has_any_duration
 from ledstim.stimulus.timeline import SYNC, Timeline
 from ledstim.stimulus.wave import Steady
 from ledstim.verify import align
 from ledstim.verify.capture import Capture, Sensor
-from ledstim.verify.conditioning import conditioned
+from ledstim.verify.conditioning import without_carrier
 from ledstim.verify.verdict import Check, Verdict, decide
 from ledstim.verify.verifier import verify
 
 _LIGHT = re.compile(r"pd\d*|.*(photo|diode|light|lux|power).*", re.I)
 _MARKER = re.compile(r"marker|trigger|trig|ttl", re.I)
-_TIMELINE_HZ = 10_000
+_TIMELINE_HZ = 50_000  # another stimulator's edges need not fall on any samples of ours
 _DURATION_TOLERANCE_S = 0.5
 
 
@@ -46,12 +47,12 @@ def verify_recording(recording: Recording, schedule: Schedule, choice: Choice, m
     waves = list({span.wave for output, span in timeline.spans() if output.led in leds})
     if not waves:
         raise BadInput(f"{protocol.name} never lights {', '.join(leds)}")
-    capture = conditioned(capture, waves)
-    rate_hz = Fraction(_TIMELINE_HZ * max(1, round(capture.rate_hz / _TIMELINE_HZ)))
+    briefest_s = min(span.stop - span.start for _, span in timeline.spans()) / _TIMELINE_HZ
+    capture = without_carrier(capture, waves, briefest_s)
     if protocol.steps:
-        verdict = _verify_steps(schedule, rate_hz, capture, choice.leds or leds)
+        verdict = verify(timeline, capture, choice.leds or leds)
     else:
-        verdict = _verify_steady(timeline, rate_hz, capture, choice.leds or leds, must_last)
+        verdict = _verify_steady(timeline, capture, choice.leds or leds, must_last)
     if unseen := [led for led in protocol.leds if led not in leds]:
         verdict.notes.append(f"Not judged: {', '.join(unseen)}.")
     if len(capture.sensors[0].leds) > 1 and not choice.leds and verdict.verdict != "pass":
@@ -59,61 +60,39 @@ def verify_recording(recording: Recording, schedule: Schedule, choice: Choice, m
     return verdict
 
 
-def _verify_steps(schedule: Schedule, rate_hz: Fraction, capture: Capture, leds: tuple[str, ...]) -> Verdict:
-    timeline = schedule.timeline(rate_hz)
-    capture = align.aligned(timeline, capture)
-    zero_s, verdict = capture.zero_s or 0.0, verify(timeline, capture, leds)
-    first_s, last_s = max(0, -zero_s), min(timeline.duration_s, capture.duration_s - zero_s)
-    verdict.notes.append(f"The capture covers {first_s:.2f} s to {last_s:.2f} s of the protocol.")
+def _verify_steady(timeline: Timeline, capture: Capture, leds: tuple[str, ...], must_last: bool) -> Verdict:
+    as_seen, found, (start_s, stop_s) = align.free_running(timeline, capture)
+    verdict = verify(as_seen, found, leds)
+    first_s, last_s = start_s or 0.0, capture.duration_s if stop_s is None else stop_s
+    if start_s is not None or stop_s is not None:
+        verdict.notes.append(f"The flicker starts or stops within the capture: it lasts from {first_s:.2f} s to {last_s:.2f} s.")
+    is_stated = must_last or not has_any_duration(timeline.protocol)
+    check = _duration(last_s - first_s, timeline.duration_s, (start_s is not None, stop_s is not None), must_last, is_stated)
+    if check:
+        verdict.checks.append(check)
+        if check.status in ("fail", "inconclusive"):
+            why = f"all: duration: {check.note}"
+            verdict.trials = [t if t.status == "fail" else replace(t, status=check.status, why=why) for t in verdict.trials]
     return verdict
 
 
-def _verify_steady(
-    timeline: Timeline, rate_hz: Fraction, capture: Capture, leds: tuple[str, ...], must_last: bool
-) -> Verdict:
-    protocol = timeline.protocol
-    capture, lit_s = align.steady(timeline, capture)
-    endless = Schedule(protocol.changed(duration=round(capture.duration_s + 2), fade=None)).timeline(rate_hz)
-    verdict = verify(endless, capture, leds)
-    # Darkness that reaches an end of the capture, too brief to have shown before, is the flicker starting or stopping.
-    start_s, stop_s = capture.judged_s
-    cycle_s = max(1 / float(span.wave.frequency_hz or 10) for _, span in timeline.spans())
-    for gap in (
-        incident for incident in verdict.incidents if incident.kind == "dropout" and incident.size_s < 4 * cycle_s
-    ):
-        if not lit_s[0] and align.is_still_before(capture, gap.capture_time_s, cycle_s):
-            start_s = max(start_s, gap.capture_time_s + gap.size_s + cycle_s)
-        if lit_s[1] >= capture.duration_s and gap.capture_time_s + gap.size_s > capture.duration_s - align.AT_AN_END_S:
-            stop_s = min(stop_s, gap.capture_time_s - cycle_s)
-    if (start_s, stop_s) != capture.judged_s:
-        capture = replace(capture, judged_s=(start_s, stop_s))
-        verdict = verify(endless, capture, leds)
-    is_seen = any(check.name == "frequency" and check.measured for check in verdict.checks)
-    if is_seen and (start_s > 0.01 or stop_s < capture.duration_s - 0.01):
-        judged = f"{start_s:.2f} s to {min(stop_s, capture.duration_s):.2f} s"
-        verdict.notes.append(f"The flicker starts or stops within the capture: only {judged} of it was judged.")
-    if must_last and protocol.duration:
-        verdict.checks.append(_duration(lit_s, float(protocol.duration), capture))
-    elif is_seen and lit_s[1] < capture.duration_s:
-        note = f"the flicker STOPS at {lit_s[1]:.1f} s, before the capture does; if it must last, give its duration"
-        verdict.checks.append(Check("duration", None, "not measurable", lit_s[1] - lit_s[0], unit="s", note=note))
-    return verdict
-
-
-def _duration(lit_s: tuple[float, float], expected_s: float, capture: Capture) -> Check:
-    measured_s = lit_s[1] - lit_s[0]
-    status = decide(measured_s - expected_s, _DURATION_TOLERANCE_S + 0.02 * expected_s, 0.05)
-    if measured_s < expected_s and status != "pass" and (lit_s[0] == 0 or lit_s[1] >= capture.duration_s):
-        return Check(
-            "duration",
-            None,
-            "inconclusive",
-            measured_s,
-            expected_s,
-            unit="s",
-            note="the capture does not show both ends",
-        )
-    return Check("duration", None, status, measured_s, expected_s, _DURATION_TOLERANCE_S + 0.02 * expected_s, 0.1, "s")
+def _duration(measured_s: float, expected_s: float, ends_seen: tuple[bool, bool], must_last: bool, is_stated: bool) -> Check | None:
+    """A capture may show any part of steady flicker; but one that shows it to last otherwise than stated cannot pass."""
+    tolerance_s = _DURATION_TOLERANCE_S + 0.02 * expected_s
+    status = decide(measured_s - expected_s, tolerance_s, 0.05)
+    note = f"the flicker lasts {measured_s:.2f} s, not {expected_s:.4g} s"
+    is_shown = all(ends_seen) or (measured_s > expected_s and (must_last or ends_seen[0]))
+    if is_stated and is_shown:
+        if status != "pass" and not must_last:
+            status, note = "inconclusive", f"{note}; if that is as it should be, give its duration"
+        return Check("duration", None, status, measured_s, expected_s, tolerance_s, 0.1, "s", note=note * (status != "pass"))
+    if must_last:
+        note = "the capture does not show both ends" * (status != "pass")
+        return Check("duration", None, "inconclusive" if note else "pass", measured_s, expected_s, tolerance_s, 0.1, "s", note=note)
+    if ends_seen[1]:
+        note = "the flicker STOPS before the capture does; if it must last, give its duration"
+        return Check("duration", None, "not measurable", measured_s, unit="s", note=note)
+    return None
 
 
 def _capture(recording: Recording, timeline: Timeline, choice: Choice) -> Capture:

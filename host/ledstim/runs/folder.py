@@ -100,5 +100,12 @@ class RunFolder:
         zero_s = layout.lead_samples / self.record.rate_hz
         known_s = zero_s if layout.synchronous else None
         return Capture(
-            self.record.rate_hz, sensors, marker=marker, zero_s=known_s, synchronous=layout.synchronous, dc_coupled=True
+            self.record.rate_hz,
+            sensors,
+            marker=marker,
+            zero_s=known_s,
+            synchronous=layout.synchronous,
+            is_own=True,
+            full_scale_v=float(rig.limits.max),
+            curves={name: curve for name, curve in self.record.calibration.items() if curve.source == "photodiode"},
         )

@@ -1,9 +1,9 @@
 """Verifying a run folder with nothing but itself."""
 
+
 from ledstim.errors import BadInput, suggest
 from ledstim.runs.folder import RunFolder
 from ledstim.stimulus.protocol import Protocol
-from ledstim.verify.align import aligned
 from ledstim.verify.verdict import Check, Verdict
 from ledstim.verify.verifier import verify
 
@@ -18,8 +18,6 @@ def verify_run(run: RunFolder, protocol: Protocol | None = None, leds: tuple[str
     for led in leds or ():
         if led not in timeline.protocol.leds:
             raise BadInput(f"{timeline.protocol.name} has no LED '{led}'; {suggest(led, timeline.protocol.leds)}")
-    if capture.zero_s is None:
-        capture = aligned(timeline, capture)
     verdict = verify(timeline, capture, leds)
     verdict.simulated, verdict.run_dir = record.simulated, run.path
     verdict.notes[:0] = record.notes
@@ -27,13 +25,13 @@ def verify_run(run: RunFolder, protocol: Protocol | None = None, leds: tuple[str
         is_in_volts = any(span.wave.levels[1].unit == "V" for _, span in timeline.spans() if span.wave.frequency_hz)
         advice = ["run 'ledstim calibrate'"] * (not record.calibration) + ["give the levels in %, not V"] * is_in_volts
         verdict.notes += [f"If the LED's own curve causes the distortion, {' and '.join(advice)}."] * bool(advice)
-    captured_s = capture.duration_s - (capture.zero_s or 0) if capture.sensors else record.played_s
-    if record.ending.status != "completed" or captured_s < timeline.duration_s - 1e-6:
+    cut = next((check for check in verdict.checks if check.name == "complete"), None)
+    if cut or record.ending.status != "completed":
         how = {"running": "killed or still running", "completed": "the capture is cut short"}
+        judged_s = (cut.measured or 0.0) if cut else record.played_s
         ending = how.get(record.ending.status, record.ending.status)
-        note = f"{ending} at {max(0, captured_s):.3f} s; only the light until then was judged"
+        note = f"{ending} at {judged_s:.3f} s; only the light until then was judged"
         expected_s = timeline.duration_s if timeline.samples < timeline.OPEN_END else None
-        verdict.checks.append(
-            Check("complete", None, "inconclusive", max(0, captured_s), expected_s, unit="s", note=note)
-        )
+        verdict.checks = [check for check in verdict.checks if check is not cut]
+        verdict.checks.append(Check("complete", None, "inconclusive", judged_s, expected_s, unit="s", note=note))
     return verdict

@@ -22,3 +22,8 @@ def steady_protocol(wave: str, leds: Sequence[str], duration: object, fade: obje
         return documents.build(Protocol, data, "")
     except BadInput as error:
         raise BadInput(str(error).removeprefix("stimuli.flicker.").removeprefix("stimuli.flicker: ")) from None
+
+
+def has_any_duration(protocol: Protocol) -> bool:
+    """One that was made from settings describes a wave; to verify another stimulator, any duration will do."""
+    return list(protocol.stimuli) == ["flicker"] and {w.wave for w in protocol.stimuli["flicker"].values()} == {protocol.name.replace("sine", "sin")}

@@ -1,169 +1,156 @@
-"""Finding the protocol's time zero in a capture that has a clock of its own."""
+"""Finding the protocol in a capture that has a clock of its own."""
 
 from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
-from scipy.signal import correlate
 
 from ledstim.arrays import Floats
+from ledstim.stimulus.schedule import Schedule
 from ledstim.stimulus.timeline import Timeline
-from ledstim.stimulus.wave import Steady
-from ledstim.verify.capture import Capture, Samples, Sensor
-from ledstim.verify.signals import ROOM_FLICKER_HZ, Averaged, boxcar, sinusoids
+from ledstim.verify.capture import Capture, Sensor
+from ledstim.verify.explain.bench import FEWEST_BINS, Bench, Showings, as_intended
+from ledstim.verify.explain.locking import best_shift
+from ledstim.verify.explain.repairs import halved, relock
+from ledstim.verify.model.fit import Fit
+from ledstim.verify.markers import pulses
+from ledstim.verify.model.grid import Binning
+from ledstim.verify.model.sources import Source, sources_of
+from ledstim.verify.signals import TINY, sliding_products, spectrogram
 
-AT_AN_END_S = 0.02
-_STEP_S = 0.01
-_LONGEST_LOOK_S = 600
-_MOST_FEATURES = 8
-_FINE_REACH_S = 0.4
-
-
-def _envelope_s(frequency_hz: Fraction | None) -> float:
-    return max(0.25, 4 / float(frequency_hz or 16))
-
-
-def _envelope(samples: Samples, rate_hz: float, frequency_hz: Fraction | None, longest_s: float = np.inf) -> Floats:
-    """How strongly the light flickers at this frequency (or at all), about every 10 ms."""
-    step = _step(rate_hz)
-    count = int(min(len(samples), longest_s * rate_hz)) // step
-    width = round(_envelope_s(frequency_hz) * rate_hz / step) | 1
-    products = []
-    for first in range(0, count, 2000):
-        start, stop = first * step, min(count, first + 2000) * step
-        part = np.asarray(samples[start:stop], float)
-        part = part - boxcar(part, round(rate_hz / float(frequency_hz or 4)) | 1)
-        turn = np.exp(-2j * np.pi * float(frequency_hz) * np.arange(start, stop) / rate_hz) if frequency_hz else part
-        products.append((part * turn).reshape(-1, step).mean(axis=1))
-    if not count:
-        return np.zeros(0)
-    smooth = np.abs(uniform_filter1d(np.concatenate(products), width, mode="reflect"))
-    return smooth if frequency_hz else np.sqrt(smooth)
+_FRAME_S, _HOP_S = 0.2, 0.025
+_CHUNK_S = 20
+_MOST_SENSORS = 4
+_BANDS = 60
+_FIRST_MINUTE_S = 60  # over which the two clocks cannot drift apart by much
+_UNSEEN_S = 1.0  # by which flicker that was on all along is taken to outlast the capture
+_MARKER_REACH_S = 0.3
 
 
-def _step(rate_hz: float) -> int:
-    return max(1, round(_STEP_S * rate_hz))
+def _bands(binning: Binning, light: "Sensor | Showings", stop_s: float, frame_s: float) -> Floats:
+    """[frame, band]: amplitudes of a sensor's or of intended light, in frames centred a hop apart from time zero."""
+    hop, half = round(_HOP_S / binning.step_s) or 1, round(frame_s / binning.step_s / 2) + 1
+    count, found = int(stop_s / binning.step_s), []
+    edges = np.unique(np.geomspace(1, half, _BANDS).astype(int))
+    for first in range(0, count, chunk := hop * round(_CHUNK_S / _HOP_S)):
+        start, stop = first - half, min(count, first + chunk) + half - 1
+        if isinstance(light, Sensor):
+            grid = binning.grid(start * binning.step_s, stop * binning.step_s)
+            padding = grid.first - start, stop - grid.first - grid.count
+            samples = np.pad(grid.read(light.samples)[0], padding, "reflect")
+        else:
+            grid = replace(binning.grid(0, 0), first=start, count=stop - start)
+            samples = sum(as_intended(light, grid, 0).values(), np.zeros(grid.count))
+        found.append(np.add.reduceat(spectrogram(samples, 2 * half, hop), edges, axis=1).astype(np.float32) ** 0.5)
+    return np.vstack(found) if found else np.zeros((0, len(edges)))
 
 
-def _frequencies(timeline: Timeline, sensor: Sensor) -> list[Fraction | None]:
-    waves = (s.wave for output, s in timeline.spans() if output.led in sensor.leds and not isinstance(s.wave, Steady))
-    return list(dict.fromkeys(wave.frequency_hz for wave in waves))
-
-
-def steady(timeline: Timeline, capture: Capture) -> tuple[Capture, tuple[float, float]]:
-    """For a steady protocol: the capture, to be judged only where the flicker is on; and when that is."""
-    first_s, last_s, margin_s = _lit_part(timeline, capture)
-    fade_s = float(timeline.protocol.fade or 0)
-    start_s, stop_s = capture.judged_s
-    if first_s > 0 or fade_s:
-        start_s = first_s + margin_s + fade_s
-    if last_s < capture.duration_s or fade_s:
-        stop_s = last_s - margin_s - fade_s
-    notes = []
-    marker_s = _first_marker_s(capture)
-    if marker_s is None or abs(marker_s - first_s) > 2 * margin_s + fade_s:
-        notes += ["No marker was found near the flicker's start."] * (capture.marker is not None)
-        # With no zero to go by, any will do that lies before the part to be judged.
-        capture = replace(capture, marker=None, zero_s=-0.1, zero_is_true=False)
-    else:
-        capture = replace(capture, zero_s=marker_s)
-    return replace(capture, judged_s=(start_s, stop_s), notes=(*capture.notes, *notes)), (first_s, last_s)
-
-
-def is_still_before(capture: Capture, time_s: float, cycle_s: float) -> bool:
-    """Whether the light, lamps aside, did not flicker from the capture's start until then."""
-    if not AT_AN_END_S < time_s < 0.2 + 4 * cycle_s:
-        return time_s <= AT_AN_END_S
-
-    def swing(start_s: float, stop_s: float) -> float:
-        light = capture.sensors[0].samples[round(start_s * capture.rate_hz) : round(stop_s * capture.rate_hz)]
-        room = np.vstack([np.ones(len(light)), sinusoids(ROOM_FLICKER_HZ[:4], np.arange(len(light)) / capture.rate_hz)])
-        return float(np.std(light - np.linalg.lstsq(room.T, light)[0] @ room))
-
-    return swing(0, 0.9 * time_s) < 0.3 * swing(0, time_s + 3 * cycle_s)
-
-
-def _lit_part(timeline: Timeline, capture: Capture) -> tuple[float, float, float]:
-    """When the flicker is first and last there, and how far off these times may be."""
-    step_s, found = _step(capture.rate_hz) / capture.rate_hz, []
-    for sensor in capture.sensors[:_MOST_FEATURES]:
-        for frequency_hz in _frequencies(timeline, sensor)[:_MOST_FEATURES]:
-            width_s = _envelope_s(frequency_hz)
-            envelope = (
-                _envelope(sensor.samples, capture.rate_hz, frequency_hz) if capture.duration_s > 3 * width_s else None
-            )
-            if envelope is not None and envelope.any():
-                lit = np.flatnonzero(envelope > 0.5 * np.percentile(envelope, 90)) * step_s
-                found.append((lit[0], lit[-1], width_s / 2))
-    if not found:
-        return 0.0, capture.duration_s, 0.25
-    first_s, last_s, margin_s = min(f[0] for f in found), max(f[1] for f in found), max(f[2] for f in found)
-    return float(first_s), float(last_s) if last_s < capture.duration_s - 2.5 * step_s else capture.duration_s, margin_s
-
-
-def _first_marker_s(capture: Capture) -> float | None:
-    if capture.marker is None:
-        return None
-    line = np.asarray(capture.marker[: round(_LONGEST_LOOK_S * capture.rate_hz)], float)
-    departure = np.abs(line - np.median(line[: max(3, round(0.02 * capture.rate_hz))]))
-    if departure.max() <= 12 * np.median(np.abs(np.diff(line))):
-        return None
-    return int(np.argmax(departure > departure.max() / 2)) / capture.rate_hz
+def _seen_by(sensor: Sensor, sources: list[Source]) -> list[Source]:
+    return [source for source in sources if source.output.led in sensor.leds]
 
 
 def aligned(timeline: Timeline, capture: Capture) -> Capture:
-    """For a protocol with steps: match the pattern of flicker and rest, then the waveform at one onset."""
-    step_s = _step(capture.rate_hz) / capture.rate_hz
-    length = int(timeline.duration_s / step_s) + 1
-    features = [(sensor, hz) for sensor in capture.sensors for hz in _frequencies(timeline, sensor)][:_MOST_FEATURES]
-    score: Floats | None = None
-    for sensor, frequency_hz in features:
-        expected = np.zeros(length)
-        for output, span in timeline.spans():
-            if (
-                output.led in sensor.leds
-                and not isinstance(span.wave, Steady)
-                and span.wave.frequency_hz == frequency_hz
-            ):
-                expected[slice(*(round(at / timeline.rate_hz / step_s) for at in (span.start, span.stop)))] = 1
-        envelope = _envelope(sensor.samples, capture.rate_hz, frequency_hz, _LONGEST_LOOK_S)
-        if len(envelope):
-            match = correlate(np.minimum(envelope / (np.percentile(envelope, 95) or 1), 1) - 0.5, expected)
-            score = match if score is None else score + match
-    if score is None:
-        return replace(capture, zero_s=0.0)
-    # Of equal matches, as a part of a repeating protocol gives, the one nearest its start.
-    best = np.flatnonzero(score >= score.max() - 1e-6)[-1]
-    return replace(capture, zero_s=_refined(timeline, capture, features[0][0], (best - length + 1) * step_s))
+    """Match the pattern of flicker and rest, then the light itself at one onset."""
+    sources = sources_of(timeline, capture.full_scale_v)
+    capture = replace(capture, zero_s=0.0)
+    sensors = [sensor for sensor in capture.sensors if _seen_by(sensor, sources)][:_MOST_SENSORS]
+    binning = Binning.of(capture, sources)
+    if not sensors or capture.duration_s < FEWEST_BINS * binning.step_s:
+        return capture
+    hop_s, scores = (round(_HOP_S / binning.step_s) or 1) * binning.step_s, []
+    lead_s = round(_FRAME_S / hop_s) * hop_s  # so that the protocol's first edge has its frames
+    for sensor in sensors:
+        early = replace(binning, capture=replace(capture, zero_s=lead_s))
+        expected = _bands(early, Showings(_seen_by(sensor, sources)), timeline.duration_s + 2 * lead_s, _FRAME_S)
+        seen = _bands(binning, sensor, capture.duration_s, _FRAME_S)
+        seen = (seen - np.percentile(seen, 3, axis=0)).clip(0)  # less what the room adds all along
+        opening = expected[: int(np.argmax(expected.any(axis=1))) + round(_FIRST_MINUTE_S / hop_s)]
+        scores.append([_matches(seen, part, len(expected)) for part in (expected, opening)])
+    whole, opening = np.sum(scores, axis=0)
+    best = int(whole.argmax())
+    near = slice(max(0, best - (reach := int(300e-6 * len(expected)))), best + reach + 1)
+    zero_s = (near.start + int(opening[near].argmax()) - len(expected)) * hop_s + lead_s
+    capture = replace(capture, zero_s=zero_s)
+    bench = Bench(replace(binning, capture=capture), sensors[0], sources, timeline.protocol.tolerances)
+    grid = next(bench.excerpts(bench.showings.all), None)
+    return replace(capture, zero_s=zero_s + (best_shift(bench.drawn(grid))[0] if grid else 0.0))
 
 
-def _refined(timeline: Timeline, capture: Capture, sensor: Sensor, zero_s: float) -> float:
-    fs, rate_hz = capture.rate_hz, float(timeline.rate_hz)
-    outputs = [output for output in timeline.tracks if output.led in sensor.leds]
-    flickers = [
-        span for output in outputs for span in timeline.tracks[output].spans if not isinstance(span.wave, Steady)
-    ]
-    changes_s = sorted(sample / rate_hz for span in flickers for sample in (span.start, span.stop))
-    change_s = next((at_s for at_s in changes_s if 0 < zero_s + at_s < capture.duration_s - 0.05), None)
-    if change_s is None:
-        return zero_s
-    start, stop = max(0, round((zero_s + change_s - 0.8) * fs)), round((zero_s + change_s + 0.8) * fs)
-    light, reach = np.asarray(sensor.samples[start:stop], float), round(_FINE_REACH_S * fs)
+def _matches(seen: Floats, expected: Floats, reach: int) -> Floats:
+    """For each place of the protocol, from `reach` frames before the capture: how much of the capture it explains.
 
-    def flicker_only(first: int, last: int) -> Floats:
-        total = np.zeros(last - first)
-        for output in outputs:
-            for span, a, b in timeline.tracks[output].within(first, last):
-                if not isinstance(span.wave, Steady):
-                    total[a - first : b - first] += span.level(a, b) / float(span.wave.levels[1].value)
-        return total
+    Of equal places the one that the capture covers wins, or a run whose last trials are dark would be taken for one
+    that began before the capture did.
+    """
+    padded = np.pad(np.vstack([seen.T, np.ones(len(seen))]), ((0, 0), (reach, len(expected))))
+    match = sum(sliding_products(row, band) for row, band in zip(padded, expected.T, strict=False))
+    energy = np.sum(expected**2, axis=1)
+    covered = sliding_products(padded[-1], energy) / (energy.sum() + TINY)
+    return match / np.sqrt(energy.sum() * np.sum(seen**2) + TINY) * (1 + 0.3 * covered)
 
-    at_s = np.arange(start - reach, start + len(light) + reach) / fs - zero_s
-    expected = Averaged(flicker_only, rate_hz, at_s[0] - 1, at_s[-1] + 1)(at_s, 1 / fs)
-    # Slow changes are taken out of both, since AC coupling and cues change them.
-    width = round(0.1 * fs) | 1
-    expected, light = expected - boxcar(expected, width), light - boxcar(light, width)
-    energy = correlate(expected**2, np.ones(len(light)), "valid")
-    match = np.abs(correlate(expected, light, "valid")) / np.sqrt(np.maximum(energy, 1e-3 * energy.max() + 1e-300))
-    return zero_s + (reach - int(np.argmax(match))) / fs
+
+def free_running(timeline: Timeline, capture: Capture) -> tuple[Timeline, Capture, tuple[float | None, float | None]]:
+    """A steady protocol, made to last as long as its flicker does; and when that starts and stops, if it is seen to."""
+    capture, fade_s = replace(capture, zero_s=0.0, free_running=True), float(timeline.protocol.fade or 0)
+    start_s, stop_s = _lit_part(timeline, capture)
+    if fade_s:
+        start_s, stop_s = start_s and start_s - fade_s / 2, stop_s and stop_s + fade_s / 2
+    else:
+        endless = _lasting(timeline, capture.duration_s + 2 * _UNSEEN_S)
+        start_s, stop_s = (_edge_s(endless, capture, at_s, way) for at_s, way in ((start_s, 1), (stop_s, -1)))
+    rises_s = [rise_s for rise_s, _ in pulses(capture)]
+    marked_s = next((at_s for at_s in rises_s if start_s is not None and abs(at_s - start_s) < _MARKER_REACH_S), None)
+    if capture.marker is not None and marked_s is None:
+        capture = replace(capture, marker=None, notes=(*capture.notes, "No marker was found near the flicker's start."))
+    zero_s = -fade_s - _UNSEEN_S if start_s is None else start_s if marked_s is None else marked_s
+    length_s = (capture.duration_s + fade_s + _UNSEEN_S if stop_s is None else stop_s) - zero_s
+    capture = replace(capture, zero_s=zero_s, zero_is_true=marked_s is not None)
+    return _lasting(timeline, max(length_s, 2 * fade_s, 0.01)), capture, (start_s, stop_s)
+
+
+def _lasting(timeline: Timeline, duration_s: float) -> Timeline:
+    duration = Fraction(round(duration_s * timeline.rate_hz) + 1) / timeline.rate_hz
+    return Schedule(timeline.protocol.model_copy(update={"duration": duration})).timeline(timeline.rate_hz)
+
+
+def _lit_part(timeline: Timeline, capture: Capture) -> tuple[float | None, float | None]:
+    """Roughly when the flicker first and last has half its strength, if the capture shows darkness beyond."""
+    sources = sources_of(timeline, capture.full_scale_v)
+    binning, strengths = Binning.of(capture, sources), []
+    frame_s = max(_FRAME_S, *(2 * source.pace_s for source in sources))
+    if capture.duration_s < 2 * frame_s:
+        return None, None
+    for sensor in capture.sensors[:_MOST_SENSORS]:
+        if own := [source for source in _seen_by(sensor, sources) if source.flickers]:
+            expected = _bands(binning, Showings(own), min(timeline.duration_s, 5 * frame_s), frame_s)
+            weights = np.median(expected, axis=0) if len(expected) else 1
+            strength = np.sum(_bands(binning, sensor, capture.duration_s, frame_s) * weights, axis=1)
+            strengths.append(strength / (np.median(strength[strength >= np.percentile(strength, 95) / 3]) + TINY))
+    strength = np.max(strengths or [[1.0]], axis=0)
+    lit = np.flatnonzero(strength > (1 + min(strength.min(), 0.3)) / 2)
+    if not len(lit):
+        return None, None
+    hop_s = (round(_HOP_S / binning.step_s) or 1) * binning.step_s
+    return float(lit[0] * hop_s) or None, None if lit[-1] == len(strength) - 1 else float(lit[-1] * hop_s)
+
+
+def _edge_s(endless: Timeline, capture: Capture, near_s: float | None, inward: int) -> float | None:
+    """Where the flicker starts or stops, by splitting a window around that time; None if it does not."""
+    sources, capture = sources_of(endless, capture.full_scale_v), replace(capture, zero_s=-_UNSEEN_S)
+    sensor = next(sensor for sensor in capture.sensors if _seen_by(sensor, sources))
+    bench = Bench(Binning.of(capture, sources), sensor, sources, endless.protocol.tolerances)
+    at_s = capture.extent_s[inward < 0] if near_s is None else near_s + _UNSEEN_S
+    length_s = bench.showings.window_s(at_s)
+    inside, around = (bench.binning.grid(*sorted([at_s + inward * way * length_s, at_s + inward * 1.4 * length_s])) for way in (0.3, -0.35))
+    if inside.count < FEWEST_BINS:
+        return near_s
+    fit = bench.drawn(around, bench.locked(inside, (relock,))[0].pieces)
+    if not (cut := halved(fit, 0)):
+        return near_s
+    parted = Fit(fit.window, replace(fit.guess, pieces=cut))
+    outer = [number for number, piece in enumerate(cut) if piece.is_first == (inward > 0)]
+    part = parted.light.parts[outer[0]]
+    due = sum(abs(cut[number].gain) * parted.light.terms[number]["swing"][part] for number in outer)
+    is_still = np.std((parted.alone(*outer) + parted.drift)[part]) < 0.5 * np.std(due)
+    is_dark = sum(abs(parted.weight("gain", number) / cut[number].gain) for number in outer) < 0.3 * len(outer)
+    return max(piece.start_s for piece in cut) - _UNSEEN_S if is_still or is_dark else near_s

@@ -5,7 +5,7 @@ import numpy as np
 from ledstim.arrays import Floats
 
 
-def is_saturated(samples: Floats, limits: tuple[float, float] | None, amplitude: float) -> bool:
+def is_saturated(samples: Floats, limits: tuple[float, float] | None) -> bool:
     """A clipped LED is still seen through the sensor's noise; a saturated sensor repeats one value."""
     top, bottom = float(samples.max()), float(samples.min())
     if limits and (limits[1] - top < 1e-3 * (limits[1] - limits[0]) or (limits[0] < 0 and bottom < 0.998 * limits[0])):
@@ -20,7 +20,7 @@ def is_saturated(samples: Floats, limits: tuple[float, float] | None, amplitude:
         rough = np.abs(np.diff(samples, 4))[~(pinned[:-4] | pinned[4:])]
         noise = float(np.median(rough)) / 5.6 if len(rough) else 0.0
         beside = np.count_nonzero(np.abs(rest - extreme) < 1.5 * step)
-        is_noisy = noise > max(0.5 * step, 1e-4 * amplitude) and _sign_changes(samples) > 0.4
+        is_noisy = noise > max(0.5 * step, 5e-5 * (top - bottom)) and _sign_changes(samples) > 0.4
         if is_noisy and pinned.sum() > 5 * beside:
             return True
     return False

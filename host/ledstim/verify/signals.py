@@ -1,32 +1,54 @@
-"""Small signal tools that several measurements share."""
+"""Small signal tools that several stages share."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
 from ledstim.arrays import Floats, parabola_vertex
 
-ROOM_FLICKER_HZ = (100.0, 120.0, 200.0, 240.0, 300.0, 360.0)  # lamps on 50 Hz and 60 Hz mains
-HUM_HZ = (50.0, 60.0)
+TINY = 1e-30  # keeps a capture with no noise, or no light, from dividing by zero
 
 
-def odd_width(seconds: float, rate_hz: float, least: int = 1) -> int:
-    return max(least, round(seconds * rate_hz)) | 1
+class Estimate(NamedTuple):
+    value: float
+    sd: float
+
+
+UNKNOWN = Estimate(0.0, np.inf)
+
+
+def pooled(estimates: Iterable[Estimate]) -> Estimate:
+    values, sds = np.array([UNKNOWN, *estimates]).T
+    weights = 1 / (np.where(sds < 1e100, sds, np.inf) ** 2 + TINY)
+    total = weights.sum()
+    return Estimate(float(weights @ values / total), float(total**-0.5)) if total else UNKNOWN
 
 
 def boxcar(samples: Floats, width: int) -> Floats:
     return uniform_filter1d(samples, width, mode="nearest") if width > 1 else samples
 
 
-def sinusoids(frequencies_hz: "list[float] | tuple[float, ...]", time_s: Floats) -> Floats:
-    """Rows of cosine and sine, a pair for each frequency."""
-    rows = np.empty((2 * len(frequencies_hz), len(time_s)))
-    for row, frequency_hz in enumerate(frequencies_hz):
-        angle = 2 * np.pi * frequency_hz * time_s
-        rows[2 * row], rows[2 * row + 1] = np.cos(angle), np.sin(angle)
-    return rows
+def block_means(samples: Floats, width: int) -> Floats:
+    count = len(samples) // width
+    return samples[: count * width].reshape(count, width) @ np.full(width, 1 / width)
+
+
+def sliding_products(long: Floats, short: Floats) -> Floats:
+    """The dot product of `short` with each stretch of `long`, along the last axis."""
+    size = fft.next_fast_len(long.shape[-1], real=True)
+    products = fft.irfft(fft.rfft(long, size) * fft.rfft(short, size).conj(), size)
+    return products[..., : long.shape[-1] - short.shape[-1] + 1]
+
+
+def spectrogram(samples: Floats, length: int, hop: int) -> Floats:
+    """[frame, frequency], through a Hann window. A frame's row adds up to its variance."""
+    frames, taper = sliding_window_view(samples, length)[::hop], np.hanning(length + 2)[1:-1]
+    centred = frames - (frames @ taper / taper.sum())[:, None]
+    return 2 * np.abs(fft.rfft(centred * taper)) ** 2 / (length * (taper @ taper))
 
 
 def amplitude_spectrum(samples: Floats, rate_hz: float, padding: int = 4) -> tuple[Floats, Floats]:
@@ -37,27 +59,18 @@ def amplitude_spectrum(samples: Floats, rate_hz: float, padding: int = 4) -> tup
     return fft.rfftfreq(size, 1 / rate_hz), np.abs(fft.rfft(centred * window, size)) * 2 / window.sum()
 
 
-def peak_hz(frequencies_hz: Floats, amplitudes: Floats, peak: int) -> float:
-    """The frequency of a spectral peak, between bins."""
-    if not 0 < peak < len(amplitudes) - 1:
-        return float(frequencies_hz[peak])
-    vertex = parabola_vertex(*np.log(amplitudes[peak - 1 : peak + 2] + 1e-300))
-    return float(frequencies_hz[peak] + np.clip(vertex, -1, 1) * frequencies_hz[1])
+def peak_at(values: Floats, peak: int) -> float:
+    """The place of a peak, between samples."""
+    if not 0 < peak < len(values) - 1:
+        return float(peak)
+    return peak + float(np.clip(parabola_vertex(*values[peak - 1 : peak + 2]), -1, 1))
 
 
-class Averaged:
-    """Held samples as a function of continuous time, seen through a moving average."""
-
-    def __init__(self, render: Callable[[int, int], Floats], rate_hz: float, start_s: float, stop_s: float) -> None:
-        self._rate_hz, self._first = rate_hz, int(np.floor(start_s * rate_hz))
-        self._held = np.append(render(self._first, int(np.ceil(stop_s * rate_hz)) + 1), 0.0)
-        self._sums = np.cumsum(self._held) - self._held
-
-    def _integral(self, time_s: Floats) -> Floats:
-        position = np.clip(time_s * self._rate_hz - self._first, 0, len(self._held) - 1)
-        whole = position.astype(np.intp)
-        return self._sums[whole] + (position - whole) * self._held[whole]
-
-    def __call__(self, time_s: Floats, width_s: float) -> Floats:
-        area = self._integral(time_s + width_s / 2) - self._integral(time_s - width_s / 2)
-        return area / (width_s * self._rate_hz)
+def spectral_lines(samples: Floats, rate_hz: float, clearance: float = 6) -> list[tuple[float, float]]:
+    """Frequency and amplitude of each peak that stands this far above the noise, the strongest first."""
+    frequencies_hz, amplitudes = amplitude_spectrum(samples, rate_hz)
+    is_peak = (amplitudes > np.roll(amplitudes, 1)) & (amplitudes >= np.roll(amplitudes, -1))
+    peaks = np.flatnonzero(is_peak & (amplitudes > max(clearance * np.median(amplitudes), 0.035 * amplitudes.max())))
+    logs = np.log(amplitudes + TINY)
+    strongest = sorted(peaks, key=lambda at: -amplitudes[at])[:40]
+    return [(peak_at(logs, at) * float(frequencies_hz[1]), float(amplitudes[at])) for at in strongest]

@@ -1,0 +1,204 @@
+"""What one sensor's bench does to light, learned from a few windows of the capture."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ledstim.arrays import Floats
+from ledstim.stimulus.protocol import Tolerances
+from ledstim.stimulus.timeline import Output
+from ledstim.verify.capture import Sensor
+from ledstim.verify.explain.leftover import Leftover, Noise, leftover
+from ledstim.verify.explain.locking import settled
+from ledstim.verify.explain.repairs import LOCKS, REPAIRS, ROOM_REPAIRS, Repair, is_upright, repaired
+from ledstim.verify.explain.sensing import better_response
+from ledstim.verify.model.fit import Fit, Guess, Light, Window
+from ledstim.verify.model.grid import Binning, Grid
+from ledstim.verify.model.light import Piece
+from ledstim.verify.model.response import Canvas, Response
+from ledstim.verify.model.room import Room
+from ledstim.verify.model.sources import Showing, Source, showings_of
+from ledstim.verify.signals import TINY, block_means
+
+FEWEST_BINS = 16
+_WINDOW_S, _LONGEST_WINDOW_S = 1.0, 40.0
+_TAIL_S = 0.02  # for which a slow sensor still shows light that has ended
+_KNOWN = 0.03  # the doubt, as a share of full light, under which a gain counts as known
+_FAINTEST_STIMULUS = 0.2  # of the strongest, as the measure of what darkness may hold
+
+
+class Showings:
+    """Quick to ask which are lit at a time."""
+
+    def __init__(self, sources: Iterable[Source]) -> None:
+        self.all = showings_of(list(sources))
+        self.starts_s, self.stops_s = np.array([(s.start_s, s.stop_s) for s in self.all]).reshape(-1, 2).T
+
+    def within(self, start_s: float, stop_s: float) -> list[Showing]:
+        return [self.all[at] for at in np.flatnonzero((self.starts_s < stop_s) & (self.stops_s > start_s - _TAIL_S))]
+
+    def window_s(self, start_s: float) -> float:
+        """Long enough for a few cycles of each wave, and to tell close frequencies apart."""
+        sources = {showing.source for showing in self.within(start_s, start_s + 1.5 * _WINDOW_S)}
+        apart_hz = np.diff(sorted({source.frequency_hz for source in sources} - {0.0}))
+        needed_s = [*(3 * source.pace_s for source in sources), *np.minimum(10, 1.5 / apart_hz)]
+        return min(_LONGEST_WINDOW_S, max([_WINDOW_S, *needed_s]))
+
+
+def by_output(pieces: Sequence[Piece], light: Light) -> dict[Output, Floats]:
+    found: dict[Output, Floats] = {}
+    for piece, row in zip(pieces, light.unit, strict=True):
+        found[piece.source.output] = found.get(piece.source.output, 0) + row
+    return found
+
+
+def as_intended(showings: Showings, grid: Grid, lag_s: float) -> dict[Output, Floats]:
+    """The light of LEDs whose own sensor, if they have one, cannot be asked."""
+    pieces = tuple(Piece.of(showing, lag_s, 1) for showing in showings.within(*grid.time_s[[0, -1]] - lag_s))
+    return by_output(pieces, Light(pieces, grid, Canvas(grid, Response())))
+
+
+class Bench:
+    def __init__(self, binning: Binning, sensor: Sensor, sources: list[Source], tolerances: Tolerances) -> None:
+        self.binning, self.sensor, self.tolerances = binning, sensor, tolerances
+        self.sources = [source for source in sources if source.output.led in sensor.leds]
+        self.showings = Showings(self.sources)
+        self._others = Showings(source for source in sources if source.output.led not in sensor.leds)
+        self.room = Room(binning, sensor, self.sources)
+        has_edges = binning.oversampling > 1 and not any(source.is_smooth for source in self.sources)
+        self.response = Response(aperture_s=binning.step_s * has_edges)
+        self.gains: dict[Output, float] = {}
+        self.pedestals: dict[object, float] = {}
+        self.noise: Noise | None = None
+        self.delay_s = self.delay_at_s = self.full = 0.0
+        self.resting = float(np.mean(sensor.samples[: round(60 * binning.capture.rate_hz)], dtype=float))
+
+    @property
+    def amplitude(self) -> float:
+        sizes = [abs(self.gains.get(source.output, self.full)) * source.amplitude for source in self.sources]
+        return max(min(sizes), _FAINTEST_STIMULUS * max(sizes))
+
+    @property
+    def noise_sd(self) -> float:
+        """Of one bin."""
+        return float(np.median(self.noise.density) / self.binning.step_s / 2) ** 0.5 if self.noise else 0.0
+
+    def window(self, grid: Grid, recorded: Floats, neighbours: Mapping[Output, Floats]) -> Window:
+        samples, lines = self.response.uncoupled(recorded, self.resting, grid.step_s), self.room.lines(grid)
+        lines = replace(lines, amplitudes=lines.amplitudes * np.hypot(1, self.response.highpass_hz / np.array(lines.frequencies_hz)))
+        return Window(grid, samples, self.response, lines, self.full, self.amplitude, self.gains, self.pedestals, neighbours)
+
+    def piece(self, showing: Showing, lag_s: float) -> Piece:
+        return Piece.of(showing, lag_s, self.gains.get(showing.source.output, 0.0))
+
+    def leftover(self, fit: Fit, masked_too: bool = False) -> Leftover:
+        return leftover(fit, self.noise, self.tolerances, masked_too)
+
+    def remember(self, fit: Fit) -> None:
+        """Keep what a clean window shows for the first time."""
+        for number, piece in enumerate(fit.pieces):
+            gain, output = fit.estimate("gain", number), piece.source.output
+            if gain.sd < _KNOWN * abs(gain.value) and abs(gain.value) > 0.1 * self.full:
+                self.gains.setdefault(output, gain.value)
+            if output in self.gains and (pedestal := fit.estimate("pedestal", number)).sd < _KNOWN * abs(gain.value) / 3:
+                self.pedestals.setdefault(piece.source, float(np.clip(pedestal.value / abs(gain.value), -0.1, 0.1)))
+        for output in fit.window.neighbours.keys() - self.gains.keys():
+            if (share := fit.estimate("crosstalk", output)).sd < 0.1 * _KNOWN * self.full:
+                self.gains[output] = share.value
+
+    def learn(self) -> None:
+        """The response and delay from the first window that they explain well; then each LED's gain."""
+        tried = []
+        for grid in self.excerpts(self.showings.all):
+            tried.append((*self._calibrated(grid), self.response, self.full))
+            if tried[-1][1].is_clean and self._gains(tried[-1][0]) and not tried[-1][0].guess.switches_s:
+                break
+            self.response = Response(aperture_s=self.response.aperture_s)
+        if not tried:
+            self.full = float(np.ptp(self.sensor.samples[: round(self.binning.capture.rate_hz)])) or 1.0
+            return
+        fit, left, self.response, self.full = max(tried, key=lambda found: _clearness(found[0]))
+        self.delay_s, self.delay_at_s = _delay_s(fit), float(fit.grid.time_s[0])
+        quiet = [self.response.uncoupled(s, s.mean(), fit.grid.step_s) for s in self.room.quiet_samples()]
+        self.noise = Noise.of(quiet or [fit.residual], fit.grid.step_s)
+        self.remember(fit)
+        for output in dict.fromkeys(source.output for source in self.sources):
+            own = [showing for showing in self.showings.all if showing.source.output == output]
+            for grid in self.excerpts(sorted(own[:200], key=self._company)):
+                if output not in self.gains and (found := self.locked(grid, REPAIRS))[1].is_clean:
+                    self.remember(found[0])
+
+    def _company(self, showing: Showing) -> int:
+        """How many others switch as it does, and so blur its gain."""
+        return int(np.sum(self.showings.starts_s == showing.start_s) + np.sum(self.showings.stops_s == showing.start_s))
+
+    def excerpts(self, showings: list[Showing]) -> Iterator[Grid]:
+        """Around the onsets of a few of these, and the end of the last."""
+        first_s, last_s = self.binning.capture.extent_s
+        seen = [showing for showing in showings if showing.stop_s > first_s + 0.1 * min(1, showing.duration_s) and showing.start_s < last_s]
+        times_s = [max(first_s, seen[at].start_s) for at in sorted({0, len(seen) // 2}) if seen]
+        for number, at_s in enumerate(times_s + [min(last_s, showing.stop_s) for showing in seen[-1:]]):
+            is_end = number == len(times_s)
+            length_s = 1.2 * self.showings.window_s(at_s - is_end) + float(seen[0].span.fade_s)
+            grid = self.binning.grid(*((at_s - length_s, at_s + 0.3) if is_end else (at_s - 0.3, at_s + length_s)))
+            if grid.count >= FEWEST_BINS:
+                yield grid
+
+    def locked(self, grid: Grid, repairs: Sequence[Repair], pieces: Sequence[Piece] = ()) -> tuple[Fit, Leftover]:
+        return repaired(settled(self.drawn(grid, pieces)), self.leftover, repairs)
+
+    def drawn(self, grid: Grid, pieces: Sequence[Piece] = ()) -> Fit:
+        """A window fitted on its own, with nothing carried over from the one before."""
+        recorded, (start_s, stop_s) = grid.read(self.sensor.samples)[0], grid.time_s[[0, -1]] - self.delay_s
+        pieces = tuple(pieces or (self.piece(showing, self.delay_s) for showing in self.showings.within(start_s, stop_s)))
+        if not self.full:
+            intended = sum(by_output(pieces, Light(pieces, grid, Canvas(grid, Response()))).values(), np.zeros(grid.count))
+            self.full = max(float(np.ptp(block_means(recorded, 2))) / max(float(np.ptp(intended)), 1e-3), 1e-9 * abs(self.resting), TINY**0.5)
+        neighbours = {} if self.binning.capture.free_running else as_intended(self._others, grid, self.delay_s)
+        return Fit(self.window(grid, recorded, neighbours), Guess(pieces))
+
+    def _gains(self, fit: Fit) -> list[float]:
+        gains = (fit.estimate("gain", number) for number in range(len(fit.pieces)))
+        return [abs(gain.value) for gain in gains if gain.sd < 0.2 * abs(gain.value)]
+
+    def _calibrated(self, grid: Grid) -> tuple[Fit, Leftover]:
+        """Locking needs the response, and the response needs a lock: so each in turn."""
+        self.full, recorded = 0.0, grid.read(self.sensor.samples)[0]
+        (fit, left), is_moved = self.locked(grid, ()), False
+        for attempt in range(3):
+            if attempt or _clearness(fit) < 5 or not is_upright(fit):
+                fit, left = repaired(fit, self.leftover, LOCKS)
+            self.full = max([0.1 * self.full, *self._gains(fit)])
+            if is_new := not attempt and not self.room.darkness:
+                light = np.dot([fit.weight("gain", number) for number in range(len(fit.pieces))], fit.light.unit)
+                self.room.learn_without_darkness(fit.window.samples - light)
+            found = better_response(fit, recorded, self.resting) if not attempt or not left.is_clean or is_moved else None
+            is_moved = bool(found and abs(found[1]) > 0.3 * grid.step_s)
+            if found or is_new:
+                self.response, later_s = found or (self.response, 0.0)
+                gains = (fit.weight("gain", number) or TINY for number in range(len(fit.pieces)))
+                fit, left = self.locked(grid, (), [replace(p.shifted(later_s), gain=g) for p, g in zip(fit.pieces, gains, strict=True)])
+            if not found and (attempt or left.is_clean):
+                break
+        return repaired(fit, self.leftover, ROOM_REPAIRS)
+
+
+def _clearness(fit: Fit) -> float:
+    """The explained swing over what is left."""
+    rows = (fit.weight("gain", n) * terms.get("swing", terms["mean"]) for n, terms in enumerate(fit.light.terms))
+    return float(np.std(sum(rows, np.zeros(fit.grid.count)))) / (float(np.std(fit.residual)) + TINY)
+
+
+def _delay_s(fit: Fit) -> float:
+    """By a sharp edge; else by a wave, to the cycle that its fade suggests."""
+    found = [(np.inf, 0.0)]
+    for number, piece in enumerate(fit.pieces):
+        for at_s, due_s in ((piece.start_s, piece.showing.start_s), (piece.stop_s, piece.showing.stop_s)):
+            late, cycle_s = fit.estimate("edge", at_s), piece.source.cycle_s
+            lag_s = at_s + fit.weight("edge", at_s) - due_s
+            if piece.source.flickers and (piece.fade_s or late.sd > 0.001):
+                wave_s = piece.lag_at(at_s) + fit.weight("later", fit.light.timers[number])
+                lag_s = wave_s - (round((wave_s - lag_s) / cycle_s) * cycle_s if cycle_s else 0)
+            found.append((min(late.sd, 1.0) + piece.fade_s, lag_s))
+    return 0.0 if fit.grid.binning.capture.free_running else min(found)[1]

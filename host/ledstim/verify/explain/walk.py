@@ -1,0 +1,176 @@
+"""Walking through a capture window by window, all sensors together, in flat memory."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ledstim.arrays import Floats
+from ledstim.stimulus.protocol import Tolerances
+from ledstim.stimulus.timeline import Output
+from ledstim.verify.capture import Capture
+from ledstim.verify.explain import readings
+from ledstim.verify.explain.account import SLOW_STEP_S, Account
+from ledstim.verify.explain.bench import FEWEST_BINS, Bench, Showings, as_intended, by_output
+from ledstim.verify.explain.leftover import Leftover
+from ledstim.verify.explain.locking import settled
+from ledstim.verify.explain.repairs import REPAIRS, repaired
+from ledstim.verify.model.fit import Fit, Guess, Light
+from ledstim.verify.model.grid import Binning, Grid
+from ledstim.verify.model.light import Piece
+from ledstim.verify.model.response import Canvas
+from ledstim.verify.model.sources import Showing, Source
+from ledstim.verify.saturation import is_saturated
+from ledstim.verify.signals import block_means, boxcar
+
+_MARGIN_S = 0.15  # fitted on either side of what a window accounts for, so that nothing falls between two
+_SAME_CLOCK = 1e-3  # a wave that runs farther off than this does not take its step's end along
+_TIMED_EDGE_S = 0.001
+_SIDEBAND_READINGS = 3  # of a source in clean windows, and as many again in others
+
+
+def explain(capture: Capture, sources: list[Source], tolerances: Tolerances) -> list[Account]:
+    binning = Binning.of(capture, sources)
+    seeing = [sensor for sensor in capture.sensors if any(source.output.led in sensor.leds for source in sources)]
+    benches = [Bench(binning, sensor, sources, tolerances) for sensor in seeing if capture.duration_s]
+    for bench in benches:
+        bench.learn()
+    followers = [_Follower(bench) for bench in benches]
+    watched = {led for sensor in seeing for led in sensor.leds}
+    unwatched = Showings(source for source in sources if source.output.led not in watched and not capture.free_running)
+    for start_s, stop_s in _windows(capture, benches):
+        grid = binning.grid(start_s - _MARGIN_S, stop_s + _MARGIN_S)
+        if grid.count < FEWEST_BINS:
+            continue
+        guesses = [follower.guess(grid) for follower in followers]
+        lights = [Light(g.pieces, grid, Canvas(grid, bench.response)) for g, bench in zip(guesses, benches, strict=True)]
+        everyone = as_intended(unwatched, grid, followers[0].lag_s(start_s))
+        for guess, light in zip(guesses, lights, strict=True):
+            everyone |= by_output(guess.pieces, light)
+        for follower, guess, light in zip(followers, guesses, lights, strict=True):
+            neighbours = {output: row for output, row in everyone.items() if output.led not in follower.bench.sensor.leds}
+            follower.follow(grid, grid.between(start_s, stop_s), guess, light, neighbours)
+    return [follower.account for follower in followers]
+
+
+def _windows(capture: Capture, benches: list[Bench]) -> Iterator[tuple[float, float]]:
+    start_s, last_s = capture.extent_s
+    onsets_s = np.unique([s.start_s for bench in benches for s in bench.showings.all if s.source.flickers])
+    while benches and start_s < last_s:
+        length_s = max(bench.showings.window_s(start_s) for bench in benches)
+        stop_s = start_s + length_s
+        # A sliver of a wave is hard to lock onto, so the window ends before it.
+        late = onsets_s[slice(*onsets_s.searchsorted([start_s + 0.5 * length_s, stop_s + _MARGIN_S]))]
+        if len(late):
+            stop_s = float(late[0]) - _MARGIN_S - 0.05
+        stop_s = last_s if last_s - stop_s < 0.5 * length_s else stop_s
+        yield start_s, stop_s
+        start_s = stop_s
+
+
+class _Follower:
+    """Hands on, from each window to the next, where one sensor's light has got to."""
+
+    def __init__(self, bench: Bench) -> None:
+        self.bench, self.account = bench, Account(bench)
+        self._carried: dict[Showing, list[Piece]] = {}
+        self._switches_s: list[float] = []
+        self._clock = [(bench.delay_at_s, bench.delay_s)] * 2  # the first and the latest time and lag
+        self._lamp_until_s = -np.inf  # after a switch, the room's lines are unknown until the next darkness
+        self._hopeless_cost = 0.0  # of a window that no repair helped; the next is not tried unless it differs
+
+    def lag_s(self, time_s: float) -> float:
+        (first_s, first_lag_s), (last_s, last_lag_s) = self._clock
+        slope = (last_lag_s - first_lag_s) / max(last_s - first_s, 10.0)
+        return last_lag_s + (slope if abs(slope) < _SAME_CLOCK else 0.0) * (time_s - last_s)
+
+    def guess(self, grid: Grid) -> Guess:
+        start_s, stop_s = grid.time_s[0], grid.time_s[-1]
+        pieces = [piece for own in self._carried.values() for piece in own if piece.stop_s > start_s - 0.02]
+        for showing in self.bench.showings.within(start_s - self.lag_s(start_s), stop_s - self.lag_s(stop_s)):
+            if showing not in self._carried:
+                piece = self.bench.piece(showing, self.lag_s(showing.start_s))
+                pieces.append(replace(piece, stop_s=showing.stop_s + self.lag_s(showing.stop_s)))
+        return Guess(tuple(pieces), tuple(at_s for at_s in self._switches_s if at_s > start_s + grid.step_s))
+
+    def follow(self, grid: Grid, core: slice, guess: Guess, light: Light, neighbours: Mapping[Output, Floats]) -> None:
+        bench = self.bench
+        recorded, spikes_s = grid.read(bench.sensor.samples)
+        window = bench.window(grid, recorded, neighbours)
+        if grid.time_s[0] < self._lamp_until_s:
+            window = replace(window, lines=replace(window.lines, are_bounded=False))
+        fit = settled(Fit(window, guess, light))
+        is_hopeless = self._hopeless_cost and 0.7 < bench.leftover(fit).cost / grid.count / self._hopeless_cost < 1.3
+        first, (fit, left) = fit, repaired(fit, bench.leftover, () if is_hopeless else REPAIRS)
+        self._hopeless_cost = left.cost / grid.count if fit is first and left.excess else 0.0
+        if left.is_clean:
+            bench.remember(fit)
+        start_s, stop_s = grid.time_s[core.start] - grid.step_s / 2, grid.time_s[core.stop - 1] + grid.step_s / 2
+        self.account.spikes_s += [at_s for at_s in spikes_s if start_s <= at_s < stop_s]
+        self._record_light(fit, left, core)
+        self._record_changes(fit, guess, core, start_s, stop_s)
+        self._carry(fit, guess, start_s, stop_s)
+
+    def _record_light(self, fit: Fit, left: Leftover, core: slice) -> None:
+        account, grid, sensor = self.account, fit.grid, self.bench.sensor
+        saturated = is_saturated(grid.raw(sensor.samples), sensor.limits)
+        for number, piece in enumerate(fit.pieces):
+            own = account.readings.setdefault(piece.source, [])
+            wanted = len(own) < (1 if left.is_clean else 2) * _SIDEBAND_READINGS
+            if found := readings.reading(fit, number, core, left, saturated, wanted):
+                own.append(found)
+        bursts = left.bursts if fit.guess.masked is None else self.bench.leftover(fit, masked_too=True).bursts
+        spikes = [burst for burst in bursts if readings.is_spike(fit, *burst)]
+        account.spikes_s += [grid.time_s[start] for start, _ in spikes if core.start <= start < core.stop]
+        account.departures += readings.departures(fit, core, [b for b in bursts if b not in spikes], left, saturated)
+        is_dark = np.ones(grid.count, bool)
+        for piece in fit.pieces:
+            is_dark[grid.between(piece.start_s - 0.01, piece.stop_s + 0.02)] = False
+        if is_dark[core].any():
+            size = np.abs(boxcar(fit.unexplained, grid.bins(0.01)))[core]
+            account.stray_light = max(account.stray_light, float(size[is_dark[core]].max()))
+            if not fit.pieces and (saturated or left.blindness > 1):
+                account.blind_s.append((grid.time_s[core.start], grid.time_s[core.stop - 1]))
+
+    def _record_changes(self, fit: Fit, guess: Guess, core: slice, start_s: float, stop_s: float) -> None:
+        account, grid = self.account, fit.grid
+        known_s = {edge.due_s for edge in account.edges[-100:]}
+        for edge in readings.edges(fit, start_s, stop_s):
+            if edge.due_s not in known_s:
+                account.edges.append(edge)
+                if edge.lag_s.sd < _TIMED_EDGE_S and not grid.binning.capture.synchronous:
+                    self._clock[1] = (edge.due_s, edge.lag_s.value)
+        known_s = {piece.start_s for piece in guess.pieces}
+        account.breaks += [cut for cut in readings.breaks(fit) if cut.time_s < stop_s and cut.time_s not in known_s]
+        self._switches_s = [at_s for at_s in fit.guess.switches_s if at_s < stop_s]
+        for at_s in self._switches_s[len(guess.switches_s) :]:
+            account.switches.append((at_s, fit.weight("switch", at_s)))
+            self._lamp_until_s = self.bench.room.next_dark_s(at_s)
+        if fit.guess.has_shadow:
+            account.shadows_s.append((start_s + stop_s) / 2)
+        rest = fit.residual if fit.guess.masked is None else fit.residual * ~fit.guess.masked
+        for number, piece in enumerate(fit.pieces):  # the room's spline and a fade can stand in for each other
+            rest = rest + fit.weight("pedestal", number) * fit.light.terms[number]["mean"] if piece.fade_s else rest
+        time_s, level = (block_means(row, grid.bins(SLOW_STEP_S)) for row in (grid.time_s, fit.drift + rest))
+        changes = np.array([time_s[1:], np.diff(level)])
+        account.slow.append(changes[:, (time_s[1:] >= start_s) & (time_s[1:] < stop_s)].astype(np.float32))
+
+    def _carry(self, fit: Fit, guess: Guess, start_s: float, stop_s: float) -> None:
+        """What lies beyond the window's own time is left for the next to find again."""
+        before = {piece.showing: piece for piece in guess.pieces if piece.is_last}
+        self._carried = {s: own for s, own in self._carried.items() if s not in before and s.stop_s > stop_s - 5}
+        fallen_s: dict[float, list[float]] = {}  # how far the waves that are yet to end at one time have fallen behind
+        for piece in fit.pieces:
+            old = before.get(piece.showing, piece)
+            if piece.start_s < stop_s and fit.grid.time_s[-1] < piece.stop_s == old.stop_s and piece.source.flickers:
+                since = piece if piece.is_first and piece.start_s > start_s else old
+                later_s = piece.lag_at(stop_s) - since.lag_at(max(start_s, since.start_s))
+                fallen_s.setdefault(piece.stop_s, []).append(later_s * (abs(piece.slope) < _SAME_CLOCK and abs(later_s) < 0.1))
+        for number, piece in sorted(enumerate(fit.pieces), key=lambda pair: pair[1].start_s):
+            ends_s = piece.stop_s + float(np.median(fallen_s.get(piece.stop_s, 0.0)))
+            if piece.start_s < stop_s:
+                since_s = min(stop_s, piece.stop_s) - fit.light.middles_s[number]
+                gain = fit.weight("gain", number) + fit.weight("trend", number) * since_s
+                self._carried.setdefault(piece.showing, []).append(replace(piece, gain=gain, stop_s=ends_s))
+            elif (own := self._carried.get(piece.showing)) and not own[-1].is_last:
+                own[-1] = replace(own[-1], stop_s=ends_s, is_last=piece.is_last)

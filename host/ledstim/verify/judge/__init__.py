@@ -1,0 +1,1 @@
+"""From the sensors' accounts to checks, incidents and the ledger of trials."""

@@ -1,0 +1,1 @@
+"""The terms that explain a window of a capture, and their least-squares fit."""

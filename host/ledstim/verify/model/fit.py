@@ -1,0 +1,238 @@
+"""One window's least-squares fit of light, crosstalk and room.
+
+Each weight has a prior: what the bench usually gives, and how far that may be off. Wherever the samples can tell, they
+overrule it. Where they cannot, as for two LEDs that switch together, the prior only shares out what is seen; a weight is
+then reported without its own prior, so that it never counts as evidence.
+"""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ledstim.arrays import Bools, Floats
+from ledstim.stimulus.timeline import Output
+from ledstim.verify.model.grid import Grid
+from ledstim.verify.model.light import HARMONICS, Piece, terms
+from ledstim.verify.model.response import Canvas, Response
+from ledstim.verify.model.room import Lines, drift_rows, line_rows
+from ledstim.verify.signals import TINY, UNKNOWN, Estimate, block_means
+
+_DRIFT_S, _SHADOW_S = 0.4, 0.05  # between the knots of the room's spline
+_USUAL_SD = 0.015  # of a gain that is known, of a mean beside its swing, and of all crosstalk together
+_FAINT_LINE, _WANDERING_LINE = 0.005, 0.025  # of the amplitude
+_MOST_CROSSTALK, _CROSSTALK_CHANGE = 0.5, 0.08  # of the sensor's own LEDs
+_LAMP_HZ = 125  # lines below this may come at any time, where no darkness has shown them
+_LINE_CHANGE = 1.25
+_SLOW_NOISE_S = 0.025
+_MODEL_ERROR = 0.02  # of the amplitude: with less noise than this, the shape of an edge would overrule the priors
+_drift_rows = lru_cache(maxsize=16)(drift_rows)
+
+
+@dataclass(frozen=True)
+class Window:
+    """Samples, and all that is known of the bench before they are fitted."""
+
+    grid: Grid
+    samples: Floats  # with AC coupling undone
+    response: Response
+    lines: Lines
+    full: float  # about what full light reads
+    amplitude: float  # of the sensor's fainter stimuli
+    gains: Mapping[Output, float] = field(default_factory=dict)  # the usual ones, crosstalk too, where known
+    pedestals: Mapping[Hashable, float] = field(default_factory=dict)  # each source's usual one
+    neighbours: Mapping[Output, Floats] = field(default_factory=dict)  # the light of other sensors' LEDs
+
+    @cached_property
+    def canvas(self) -> Canvas:
+        return Canvas(self.grid, self.response)
+
+
+@dataclass(frozen=True)
+class Guess:
+    """What a fit takes as given."""
+
+    pieces: tuple[Piece, ...]
+    switches_s: tuple[float, ...] = ()  # steps of the room
+    has_shadow: bool = False
+    masked: Bools | None = None
+
+
+class Light:
+    """The pieces' terms as the sensor would see them. A key is a term's name, and the piece or edge that owns it."""
+
+    def __init__(self, pieces: tuple[Piece, ...], grid: Grid, canvas: Canvas) -> None:
+        self.drawn = [terms(piece, canvas, 0.45 / grid.step_s) for piece in pieces]
+        flat = [row for rows in self.drawn for row in rows.values()]
+        seen = iter(canvas.seen(np.array(flat, np.float32)) if flat else ())
+        self.terms = [{name: next(seen) for name in rows} for rows in self.drawn]
+        self.unit = [rows["mean"] + rows["swing"] if "swing" in rows else rows["mean"] for rows in self.terms]
+        self.parts = [grid.between(piece.start_s, piece.stop_s) for piece in pieces]
+        times_s = [grid.time_s[part].take([0, -1]) if part.stop > part.start else grid.time_s[:2] for part in self.parts]
+        self.middles_s = [float(ends_s.mean()) for ends_s in times_s]
+        # Two colours of an LED that flicker alike cannot be timed apart.
+        voices = [(p.source.output.led, p.start_s, p.source.cycle_s or p.source) for p in pieces]
+        self.timers = [voices.index(voice) for voice in voices]
+
+
+class Fit:
+    def __init__(self, window: Window, guess: Guess, light: Light | None = None) -> None:
+        self.window, self.guess, self.pieces, self.grid = window, guess, guess.pieces, window.grid
+        self.light = light or Light(guess.pieces, window.grid, window.canvas)
+        self.keys: dict[Hashable, int] = {}
+        self._rows: list[Floats] = []
+        self._priors: list[tuple[float, float]] = []
+        for number in range(len(self.pieces)):
+            self._add_piece(number)
+        self._light_rows = len(self._rows)
+        for output, row in window.neighbours.items():
+            doubt = _USUAL_SD * window.full / len(window.neighbours) ** 0.5 / 2
+            self._add(("crosstalk", output), row, doubt, window.gains.get(output, 0.0))
+        self._add_room()
+        self.rows: Floats = np.array(self._rows, float)
+        self._solve()
+
+    def _add(self, key: Hashable, row: Floats, sd: float, usual: float = 0.0) -> None:
+        if key in self.keys:
+            self._rows[self.keys[key]] = self._rows[self.keys[key]] + row
+        else:
+            self.keys[key] = len(self._rows)
+            self._rows.append(row)
+            self._priors.append((usual, sd))
+
+    def _add_piece(self, number: int) -> None:
+        piece, light, window = self.pieces[number], self.light, self.window
+        rows, timer, usual = light.terms[number], light.timers[number], window.gains.get(piece.source.output)
+        size, gain = max(abs(usual or piece.gain), 0.01 * window.full), piece.gain
+        ramp = self.grid.time_s - light.middles_s[number]
+        self._add(("gain", number), light.unit[number], _USUAL_SD * size if usual else 10 * window.full, gain)
+        self._add(("trend", number), light.unit[number] * ramp, 3 * _USUAL_SD * size)
+        for name, at_s in (("start", piece.start_s), ("stop", piece.stop_s)):
+            if name in rows:
+                doubt_s = 0.1 * piece.fade_s or min(0.001, 0.02 * piece.showing.duration_s)
+                self._add(("edge", at_s), gain * rows[name], doubt_s)
+        if not piece.source.flickers:
+            return
+        if light.timers.count(timer) == 1:  # of two colours, the mean is all that tells their gains apart
+            usual_pedestal = window.pedestals.get(piece.source, 0.0) * size
+            self._add(("pedestal", number), rows["mean"], _USUAL_SD * size, usual_pedestal)
+        later, pace_s = gain * rows["later"], piece.source.pace_s
+        self._add(("later", timer), later, pace_s / 4)
+        self._add(("slope", timer), later * (self.grid.time_s - light.middles_s[timer]), 0.002)
+        if "carrier" in rows:
+            self._add(("carrier", number), gain * rows["carrier"], 90)
+            self._add(("carrier slope", number), gain * 360 * rows["carrier"] * ramp, 0.2)
+        if "wider" in rows:
+            self._add(("wider", timer), gain * rows["wider"], 0.001)
+        for name, sd in (("index", 0.5), *((name, 0.05) for name in HARMONICS)):
+            if name in rows:
+                self._add((name, number), gain * rows[name], sd)
+
+    def _add_room(self) -> None:
+        window, grid, lines = self.window, self.grid, self.window.lines
+        is_free = not lines.are_bounded or bool(self.guess.switches_s)
+        for hz, amplitude in zip(lines.frequencies_hz, lines.amplitudes / window.amplitude, strict=True):
+            if amplitude > _FAINT_LINE or (is_free and hz < _LAMP_HZ):
+                rows = line_rows(hz, grid.count, grid.step_s)[: 6 if amplitude > _WANDERING_LINE else 2]
+                for number, row in enumerate(rows):
+                    self._add((hz, number), row, max(amplitude, 2 * _FAINT_LINE) * window.amplitude / 2 ** (number // 2))
+                for at_s in self.guess.switches_s:  # a lamp brings its flicker along
+                    for number, row in enumerate(rows[:4] * (grid.time_s > at_s)):
+                        self._add((hz, number, at_s), row, max(amplitude, 0.05) * window.amplitude)
+        for at_s in self.guess.switches_s:
+            canvas = window.canvas
+            step = ((canvas.time_s - at_s) / canvas.step_s + 0.5).clip(0, 1)
+            rise = np.gradient(step)
+            self._add(("switch", at_s), canvas.seen(step), 100 * window.full)
+            for number, row in enumerate(canvas.seen(np.array([rise, np.gradient(rise)]))):
+                self._add(("switch", at_s, number), row, window.full)
+        slowest_s = max((piece.source.pace_s for piece in self.pieces), default=0.0)
+        apart_s = max(_SHADOW_S, 0.7 * slowest_s) if self.guess.has_shadow else max(_DRIFT_S, 1.2 * slowest_s)
+        self._drift = slice(len(self._rows), None)
+        for number, row in enumerate(_drift_rows(grid.count, max(1, round(grid.count * grid.step_s / apart_s)))):
+            self._add(("drift", number), row, 1000 * window.full, float(window.samples[0]))
+
+    def _solve(self) -> None:
+        samples, masked = self.window.samples, self.guess.masked
+        self.kept = self.rows if masked is None else self.rows * ~masked
+        self._usual, self._sds = np.array(self._priors).T
+        products, matches = self.kept @ self.kept.T, self.kept @ (samples - self._usual @ self.rows)
+        faintest = min((p.source.amplitude * self.window.full for p in self.pieces), default=np.inf)
+        noise = least = (_MODEL_ERROR * min(faintest, self.window.amplitude)) ** 2
+        for is_final in (False, True):  # the first fit tells the noise, and so how much the priors weigh
+            gram, projections = products * np.outer(self._sds, self._sds), self._sds * matches
+            ridge = noise + 1e-13 * gram.diagonal()
+            self._factor, _ = lapack.dpotrf(gram + np.diag(ridge), lower=True)
+            self.weights = self._usual + self._sds * lapack.dpotrs(self._factor, projections, lower=True)[0]
+            self.residual = samples - self.weights @ self.rows
+            left = self.residual if masked is None else self.residual * ~masked
+            self.variance = float(left @ left) / len(left)
+            if not is_final:
+                width = min(self.grid.bins(_SLOW_NOISE_S), len(left))
+                slow = width * float(np.mean(block_means(left, width) ** 2))
+                spare = max(0.2, 1 - len(self.rows) / len(left))
+                self.noise = noise = max(self.variance / spare, slow, least)
+                self._widen_crosstalk()
+
+    def _widen_crosstalk(self) -> None:
+        """What is not known of it may be as strong as what is."""
+        rows = {output: self.keys["crosstalk", output] for output in self.window.neighbours}
+        unknown = [at for output, at in rows.items() if output not in self.window.gains]
+        strongest = np.abs(self.weights[list(rows.values())]).max(initial=0)
+        self._sds[unknown] = np.maximum(self._sds[unknown], min(2 * strongest, 0.1 * self.window.full))
+
+    @cached_property
+    def _whitener(self) -> Floats:
+        return lapack.dtrtri(self._factor, lower=True)[0]
+
+    @cached_property
+    def _doubt_left(self) -> Floats:
+        """Each weight's variance, as a share of its prior's."""
+        return self.noise * np.sum(self._whitener**2, axis=0)
+
+    @cached_property
+    def basis(self) -> Floats:
+        """Orthonormal rows for all that this fit can absorb."""
+        return (self._whitener * self._sds) @ self.kept
+
+    def weight(self, *key: Hashable) -> float:
+        return float(self.weights[self.keys[key]]) if key in self.keys else 0.0
+
+    def estimate(self, *key: Hashable) -> Estimate:
+        """What the samples say of a weight, if the other weights are about as usual."""
+        at = self.keys.get(key)
+        if at is None or (learned := 1 - self._doubt_left[at]) < 1e-3:
+            return UNKNOWN
+        value = self._usual[at] + (self.weights[at] - self._usual[at]) / learned
+        return Estimate(float(value), float(self._sds[at] * (self._doubt_left[at] / learned) ** 0.5))
+
+    def row(self, *key: Hashable) -> Floats:
+        return self.rows[self.keys[key]]
+
+    def alone(self, *numbers: int) -> Floats:
+        """These pieces' light: the samples less all else that was fitted."""
+        own = [at for key, at in self.keys.items() if at < self._light_rows and key[0] != "edge" and key[1] in numbers]  # type: ignore[index]
+        return self.residual + self.weights[own] @ self.rows[own]
+
+    @property
+    def drift(self) -> Floats:
+        return self.weights[self._drift] @ self.rows[self._drift]
+
+    @cached_property
+    def unexplained(self) -> Floats:
+        """The residual, and whatever was fitted as crosstalk or as a line of the room but is too strong for that."""
+        window, left = self.window, self.residual
+        for output in window.neighbours:
+            usual = window.gains.get(output)
+            change = self.weight("crosstalk", output) - (usual or 0.0)
+            if abs(change) > (_MOST_CROSSTALK if usual is None else _CROSSTALK_CHANGE) * window.full:
+                left = left + change * self.row("crosstalk", output)
+        if window.lines.are_bounded and not self.guess.switches_s:
+            for hz, usual in zip(window.lines.frequencies_hz, window.lines.amplitudes, strict=True):
+                found = float(np.hypot(self.weight(hz, 0), self.weight(hz, 1)))
+                if found > _LINE_CHANGE * usual + TINY:
+                    pair = slice(self.keys[hz, 0], self.keys[hz, 1] + 1)
+                    left = left + (1 - _LINE_CHANGE * usual / found) * self.weights[pair] @ self.rows[pair]
+        return left

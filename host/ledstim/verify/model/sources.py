@@ -1,0 +1,105 @@
+"""A timeline as a sensor meets it: sources, their showings, and the darkness between."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+
+from ledstim.files.units import Level
+from ledstim.stimulus.switching import Switching
+from ledstim.stimulus.timeline import SYNC, Output, Span, Timeline
+from ledstim.stimulus.tones import Tone
+from ledstim.stimulus.wave import Steady, Wave
+
+_LONGEST_FLASH_S = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One stimulus on one output, which is measured as a whole however often it is shown."""
+
+    output: Output
+    stimulus: str
+    wave: Wave
+    low: float  # shares of full drive
+    high: float
+    showings: list["Showing"] = field(default_factory=list, repr=False)
+
+    @cached_property
+    def flickers(self) -> bool:
+        return not isinstance(self.wave, Steady)
+
+    @cached_property
+    def is_smooth(self) -> bool:
+        return self.wave.highest_hz > 0
+
+    @property
+    def amplitude(self) -> float:
+        return (self.high - self.low) / 2 if self.flickers else self.high / 2
+
+    @cached_property
+    def cycle_s(self) -> float:
+        """Zero for light that never repeats."""
+        return 1 / float(self.wave.cycle_hz) if self.wave.cycle_hz else 0.0
+
+    @cached_property
+    def frequency_hz(self) -> float:
+        return float(self.wave.frequency_hz or 0)
+
+    @cached_property
+    def pace_s(self) -> float:
+        """About how long it takes to go up and down once."""
+        if self.frequency_hz:
+            return self.cycle_s
+        return 4 * float(self.wave.shortest_s) if isinstance(self.wave, Switching) else 0.1 * self.flickers
+
+
+@dataclass(frozen=True, eq=False)
+class Showing:
+    source: Source
+    span: Span
+    start_s: float
+    stop_s: float
+
+    @property
+    def duration_s(self) -> float:
+        return self.stop_s - self.start_s
+
+    @property
+    def is_flash(self) -> bool:
+        return not self.source.flickers and self.duration_s <= _LONGEST_FLASH_S
+
+    @property
+    def briefest_s(self) -> float:
+        """The time between its two closest edges."""
+        return min(self.duration_s, float(getattr(self.source.wave, "shortest_s", 1)))
+
+
+def sources_of(timeline: Timeline, full_scale_v: float) -> list[Source]:
+    def share(level: Level) -> float:
+        return float(level.value) / (100 if level.unit == "%" else full_scale_v)
+
+    found: dict[tuple[Output, str, Wave], Source] = {}
+    for output, span in timeline.spans():
+        wave, (low, high) = span.wave, map(share, span.wave.levels)
+        if output == SYNC or not high or span.start >= span.stop:
+            continue
+        if isinstance(wave, Tone):  # live changes carry phase on, and are still one source
+            wave = wave.model_copy(update={k: Fraction(0) for k in ("phase", "carrier_phase") if hasattr(wave, k)})
+        source = found.setdefault((output, span.stimulus, wave), Source(output, span.stimulus, wave, low, high))
+        source.showings.append(Showing(source, span, *(float(n / timeline.rate_hz) for n in (span.start, span.stop))))
+    return list(found.values())
+
+
+def showings_of(sources: list[Source]) -> list[Showing]:
+    return sorted((showing for source in sources for showing in source.showings), key=lambda s: s.start_s)
+
+
+def darkness(showings: list[Showing], start_s: float, stop_s: float) -> Iterator[tuple[float, float]]:
+    """The times in this range at which none of these is lit."""
+    for showing in showings:
+        if start_s < min(showing.start_s, stop_s):
+            yield start_s, min(showing.start_s, stop_s)
+        start_s = max(start_s, showing.stop_s)
+    if start_s < stop_s:
+        yield start_s, stop_s
