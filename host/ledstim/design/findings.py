@@ -1,7 +1,7 @@
 """What a design check finds."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
 from ledstim.stimulus.timeline import SYNC, Output, Span, Timeline
 from ledstim.stimulus.wave import Steady
@@ -16,6 +16,7 @@ class Finding:
     text: str
     is_warning: bool = False
     frequency_hz: float | None = None
+    stimuli: tuple[str, ...] = ()  # none if it is of the whole protocol or the rig
 
 
 def scenes(timeline: Timeline) -> Iterator[Scene]:
@@ -28,6 +29,23 @@ def scenes(timeline: Timeline) -> Iterator[Scene]:
         if scene and length > found.get(key, (0, {}))[0]:
             found[key] = (length, scene)
     return (scene for _, scene in found.values())
+
+
+def stimuli_of(scene: Scene) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(span.stimulus for span in scene.values()))
+
+
+def named(findings: Iterable[Finding]) -> list[Finding]:
+    """Each finding once, with its text led by all the stimuli that it is true of."""
+    stimuli: dict[Finding, dict[str, None]] = {}
+    for finding in findings:
+        stimuli.setdefault(replace(finding, stimuli=()), {}).update(dict.fromkeys(finding.stimuli))
+    return [
+        replace(finding, text=f"{some(list(map(repr, names)))}: {finding.text}", stimuli=tuple(names))
+        if names
+        else finding
+        for finding, names in stimuli.items()
+    ]
 
 
 def some(names: list[str]) -> str:

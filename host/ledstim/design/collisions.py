@@ -1,0 +1,137 @@
+"""Spectral lines that an analysis window cannot tell apart."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import combinations, pairwise
+
+import numpy as np
+
+from ledstim.design.findings import Finding, Scene, some
+from ledstim.files.units import show
+from ledstim.stimulus.switching import Switching
+from ledstim.stimulus.tones import Carried, Tone
+from ledstim.stimulus.wave import Wave
+
+_WEAKEST = 0.05  # of the span
+_MOST_SPELT_OUT = 3  # more meetings than this are summed up
+
+
+@dataclass(frozen=True)
+class _Line:
+    leds: str
+    target_hz: Fraction
+    hz: float
+    kind: str
+    is_decoded: bool  # the target or its second harmonic, which the brain makes whether the light has it or not
+
+    def __str__(self) -> str:
+        return f"the {self.kind} of {self.leds}"
+
+
+def _lines(leds: str, wave: Wave) -> list[_Line]:
+    target = wave.frequency_hz
+    if not target:
+        return []
+    kinds = {}
+    if isinstance(wave, Tone):
+        carrier = wave.carrier if isinstance(wave, Carried) else None
+        kinds = {
+            hz: "carrier" if hz == carrier else "sideband"
+            for hz, phasor in wave.lines().items()
+            if hz and abs(phasor) > _WEAKEST
+        }
+    elif isinstance(wave, Switching):
+        share = wave.on_share
+        kinds = {
+            h * target: f"harmonic {h}" for h in range(3, 9) if abs(np.sinc(h * share) / np.sinc(share)) > _WEAKEST
+        }
+    kinds |= {2 * target: "second harmonic", target: "target"}
+    return [_Line(leds, target, float(hz), kind, hz in (target, 2 * target)) for hz, kind in sorted(kinds.items())]
+
+
+def collisions(scene: Scene, window_s: float, mains_hz: tuple[int, ...]) -> Iterator[Finding]:
+    """Lines closer than one cycle in the analysis window cannot be told apart."""
+    by_target: dict[object, list[str]] = {}
+    for output, span in scene.items():
+        by_target.setdefault(span.wave.frequency_hz, []).append(output.led)
+    lines = list(
+        dict.fromkeys(
+            line for span in scene.values() for line in _lines(some(by_target[span.wave.frequency_hz]), span.wave)
+        )
+    )
+    reach_hz = 0.999 / window_s
+    yield from _targets([line for line in lines if line.kind == "target"], window_s, reach_hz)
+    yield from _meetings(lines, reach_hz)
+    for mains in mains_hz:
+        for hz, what in ((mains, f"{mains} Hz mains hum"), (2 * mains, f"the flicker of lamps on {mains} Hz mains")):
+            hits = [line for line in lines if abs(line.hz - hz) < reach_hz]
+            if hits:
+                kinds = dict.fromkeys(line.kind for line in hits)
+                parts = [f"the {kind} of {some([hit.leds for hit in hits if hit.kind == kind])}" for kind in kinds]
+                verb = "lies" if len(parts) == 1 else "lie"
+                yield Finding("collision", f"At {hz} Hz {some(parts)} {verb} on {what}.", True, float(hz))
+    for carrier_hz in dict.fromkeys(line.hz for line in lines if line.kind == "carrier"):
+        if len(sharing := [line.leds for line in lines if line.kind == "carrier" and line.hz == carrier_hz]) > 1:
+            yield Finding(
+                "collision",
+                f"{some(sharing)} share the {show(carrier_hz, 'Hz')} carrier: only their sidebands tell them apart.",
+                True,
+                carrier_hz,
+            )
+    waves = [(output.led, span.wave.model_copy(update={"colour": ""})) for output, span in scene.items()]
+    if twins := [led for led, wave in waves if any(wave == twin and led != other for other, twin in waves)]:
+        yield Finding("collision", f"{some(twins)} show the very same wave.", True)
+
+
+def _targets(targets: list[_Line], window_s: float, reach_hz: float) -> Iterator[Finding]:
+    pairs = list(pairwise(sorted(targets, key=lambda line: line.target_hz)))
+    if not pairs:
+        return
+    one, other = min(pairs, key=lambda pair: pair[1].target_hz - pair[0].target_hz)
+    gap_hz = float(other.target_hz - one.target_hz)
+    closest = f"{show(one.hz, 'Hz')} ({one.leds}) and {show(other.hz, 'Hz')} ({other.leds})"
+    shortest = f"The shortest window that separates the targets is {_window(gap_hz)}"
+    if crowded := {line for pair in pairs if pair[1].hz - pair[0].hz < reach_hz for line in pair}:
+        text = f"{len(crowded)} of {len(targets)} targets lie too close for a window of {show(window_s, 's')}"
+        yield Finding("collision", f"{text}; the closest are {closest}. {shortest}.", True, one.hz)
+    else:
+        yield Finding("windows", f"{shortest}; the closest are {closest}.")
+
+
+def _meetings(lines: list[_Line], reach_hz: float) -> Iterator[Finding]:
+    """Where a line that is decoded meets a harmonic or sideband of another target."""
+    pairs = [
+        (one, other)
+        for one, other in combinations(lines, 2)
+        if abs(one.hz - other.hz) < reach_hz
+        and (one.is_decoded or other.is_decoded)
+        and one.target_hz != other.target_hz
+        and one.kind != other.kind  # two second harmonics meet only where their targets do
+    ]
+    if len(pairs) <= _MOST_SPELT_OUT:
+        yield from (Finding("collision", f"The {_meeting(*pair)}.", True, pair[0].hz) for pair in pairs)
+        return
+    gaps_hz = {pair: round(abs(pair[0].hz - pair[1].hz), 9) for pair in pairs}
+    if exact := [pair for pair in pairs if not gaps_hz[pair]]:
+        text = f"{_count(exact)} coincide, and no window separates those: the {_meeting(*exact[0])}"
+        yield Finding("collision", f"{text}{', for one' * (len(exact) > 1)}.", True, exact[0][0].hz)
+    if near := [pair for pair in pairs if gaps_hz[pair]]:
+        closest = min(near, key=gaps_hz.__getitem__)
+        text = f"{_count(near)} lie too close; at the closest, the {_meeting(*closest)}"
+        yield Finding("collision", f"{text}. A window of {_window(gaps_hz[closest])} parts them.", True, closest[0].hz)
+
+
+def _count(pairs: list[tuple[_Line, _Line]]) -> str:
+    return "Two lines" if len(pairs) == 1 else f"{len(pairs)} pairs of lines"
+
+
+def _meeting(one: _Line, other: _Line) -> str:
+    where = show(one.hz, "Hz") if one.hz == other.hz else f"{show(one.hz)} and {show(other.hz, 'Hz')}"
+    return f"{one.kind} of {one.leds} meets {other} at {where}"
+
+
+def _window(gap_hz: float) -> str:
+    """One cycle of the difference, rounded up so that it is enough."""
+    return show(math.ceil(100 / gap_hz - 1e-6) / 100, "s")
