@@ -30,13 +30,10 @@ def check(
     as_json: bool,
 ) -> None:
     """Review a protocol before a participant sits down. Nothing lights."""
-    from rich.text import Text
-
     from ledstim.api import Schedule, load_protocol, load_rig, plan
     from ledstim.design.review import review
     from ledstim.files import units
-    from ledstim.report.design import write_design
-    from ledstim.report.tables import console, table
+    from ledstim.report.design import print_design, write_design
 
     window_s, eeg_rate_hz = float(units.parse(window, "s")), float(units.parse(eeg_rate, "Hz"))
     if min(window_s, eeg_rate_hz) <= 0:
@@ -49,6 +46,5 @@ def check(
         figures = {"duration_s": planned.timeline.duration_s, "rate_hz": float(planned.timeline.rate_hz)}
         options.print_json(figures | {"findings": [asdict(finding) for finding in findings], "report": str(report)})
         return
-    rows = [(f.topic, Text("warning" if f.is_warning else "", "yellow"), f.text) for f in findings]
-    console().print(table((planned.timeline.protocol.name, "", ""), rows))
+    print_design(planned.timeline.protocol.name, findings)
     click.echo(f"Report: {report}")

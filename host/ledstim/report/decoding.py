@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 
 from ledstim.files.text import write_whole
-from ledstim.report.figures import INTENDED, MEASURED, Picture, drawing
-from ledstim.report.page import DECODING, render
+from ledstim.report.figures import drawing
+from ledstim.report.page import DECODING
+from ledstim.report.picture import INTENDED, MEASURED, Picture
 from ledstim.report.tables import console, table
+from ledstim.report.templates import render
+from ledstim.report.wording import number
 
 REHEARSAL = "SIMULATED EEG: this rehearses the pipeline, and does not predict a person's accuracy"
 _MOST_SHOWN = 8
@@ -48,7 +51,7 @@ def _rows(result: Any) -> list[tuple[str, ...]]:
             f"{s.window_s:g}",
             f"{s.correct} of {result.trials}",
             f"{s.accuracy:.1%}",
-            f"{s.p_value:.2g}",
+            "< 0.001" if s.p_value < 0.001 else number(s.p_value, 2),
             f"{s.itr_bit_min:.1f}",
         )
         for s in result.windows
@@ -102,12 +105,11 @@ def _picture(result: Any) -> Picture:
                 va="center",
                 color="white" if 2 * count > np.max(result.confusion) else "black",
             )
-        for name, (frequencies_hz, amplitude, _) in list(result.spectra.items())[
-            :: len(result.spectra) // _MOST_SHOWN + 1
-        ]:
-            spectra.plot(frequencies_hz, 1e6 * amplitude, label=name)
+        shown = dict(list(result.spectra.items())[:: len(result.spectra) // _MOST_SHOWN + 1])
+        for frequencies_hz, amplitude, _ in shown.values():
+            spectra.plot(frequencies_hz, 1e6 * amplitude)
         spectra.set(title="Stimulus-locked spectra", xlabel="frequency (Hz)", ylabel="µV", xlim=(0, 70))
-        spectra.legend(ncols=2)
+        spectra.legend(spectra.lines, list(shown), ncols=2)
     return picture
 
 

@@ -4,25 +4,17 @@ import json
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
-
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ledstim.files.text import write_whole
-from ledstim.report import light, methods, wording
+from ledstim.report import answer, findings, light, methods, strip
+from ledstim.report.templates import render
 from ledstim.rig.curve import Curve
 from ledstim.runs import folder
 from ledstim.runs.record import Record
 from ledstim.stimulus.protocol import Protocol
-from ledstim.verify.verdict import WORST_FIRST, Verdict
-from ledstim.version import __version__
+from ledstim.verify.verdict import Verdict
 
 DECODING = r'(?s)<section id="decoding">.*?</section>'
-
-
-def render(template: str, **values: Any) -> str:
-    templates = Environment(loader=PackageLoader("ledstim", "report"), autoescape=True, undefined=StrictUndefined)
-    return templates.get_template(template).render(wording=wording, version=__version__, **values)
 
 
 def write_report(
@@ -33,10 +25,8 @@ def write_report(
     record: Record | None = None,
     curves: Mapping[str, Curve] | None = None,
 ) -> None:
-    pictures = light.pictures(verdict)
-    if curves := curves or (record.calibration if record else None):
-        pictures.append(light.curves(curves))
-    troubles = sorted((c for c in verdict.checks if c.status in WORST_FIRST[:2]), key=lambda c: c.status != "fail")
+    curves = curves or (record.calibration if record else None)
+    is_calibration, noun = answer.is_calibration(verdict), answer.noun(verdict)
     # What `ledstim decode` added to an earlier report stays.
     decoding = re.search(DECODING, path.read_text(encoding="utf-8", errors="replace")) if path.is_file() else None
     page = render(
@@ -44,13 +34,19 @@ def write_report(
         title=protocol.name,
         simulated=verdict.simulated,
         verdict=verdict,
-        troubles=troubles,
+        sentence=answer.sentence(verdict),
+        reasons=answer.reasons(verdict),
+        noun=noun,
+        strip=strip.strip(verdict.trials, noun),
+        marks=strip.MARKS,
+        findings=findings,
+        trouble_plots=light.troubles(verdict),
+        overview=light.overview(verdict),
+        curves=[light.curves(curves)] if curves else [],
+        is_calibration=is_calibration,
+        methods="" if is_calibration else methods.paragraph(verdict, protocol, record),
         decoding=decoding[0] if decoding else '<section id="decoding"></section>',
-        pictures=pictures,
         facts=facts,
-        methods=methods.paragraph(verdict, protocol, record)
-        if any(c.name not in ("curve", "light level") for c in verdict.checks)
-        else "",
     )
     path.parent.mkdir(parents=True, exist_ok=True)
     write_whole(path, page)
@@ -59,11 +55,14 @@ def write_report(
 
 def write_run_results(run: folder.RunFolder, verdict: Verdict, curves: Mapping[str, Curve] | None = None) -> None:
     record = run.record
+    ended = f"{record.ending.status} at {record.played_s:.3f} s"
+    if record.ending.status == "completed" and any(c.name == "complete" and c.status != "pass" for c in verdict.checks):
+        ended = f"played to {record.played_s:.3f} s, but the capture is cut short"
     facts = {
         "Protocol": f"{record.protocol.name}. {record.protocol.description}".strip(),
         "Rig": f"{record.rig.name}: {record.device}",
         "Started": record.started,
-        "Ended": f"{record.ending.status} at {record.played_s:.3f} s. {record.ending.message}".strip(),
+        "Ended": f"{ended}. {record.ending.message}".strip(),
         "Rate": f"{record.rate_hz:.10g} Hz",
         "Seed": str(record.seed),
         "Seizure risk acknowledged": record.seizure_risk_acknowledged,

@@ -7,11 +7,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ledstim.report import wording
-from ledstim.verify.verdict import WORST_FIRST, Check, Verdict
+from ledstim.report import answer, findings, wording
+from ledstim.verify.verdict import Verdict
 
 STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow", "not measurable": "dim"}
-_MOST_ROWS = 48  # beyond this, LEDs that agree share a row
+_MOST_TROUBLES = 8
+_FEW_CHECKS = 12  # so few are shown one by one
 
 
 def console(stderr: bool = False) -> Console:
@@ -32,43 +33,51 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str | Text]]) -> Table:
 
 
 def print_verdict(verdict: Verdict) -> None:
+    """Troubles first, and the verdict last, where the eye lands and a script looks."""
     screen = console()
-    groups: dict[tuple[object, ...], list[Check]] = {}
-    for number, check in enumerate(verdict.checks):
-        folds = len(verdict.checks) > _MOST_ROWS and check.status != "fail"
-        groups.setdefault((check.name, check.stimulus, check.status) if folds else (number,), []).append(check)
-    rows = [_row(checks, verdict) for checks in groups.values()]
-    if rows:
-        screen.print(table(("LED", "check", "measured", "allowed", "unit", "status"), rows))
-    reasons: dict[tuple[str, str, str], list[str]] = {}
-    for check in verdict.checks:
-        if check.status != "pass" and check.note:
-            reasons.setdefault((check.status, check.name, check.note), []).append(check.led or "all")
-    screen.print()
-    for (status, name, note), leds in sorted(reasons.items(), key=lambda item: WORST_FIRST.index(item[0][0])):
-        screen.print(f"{_some(leds)}: {name}: {note}", style=STYLES[status])
-    for note in verdict.notes:
-        screen.print(note, style="dim")
-    label = f" ({wording.SIMULATED})" if verdict.simulated else ""
-    screen.print(f"{verdict.verdict.upper()}: {wording.tally(verdict)}{label}", style=STYLES[verdict.verdict])
+    troubles, passed = findings.troubles(verdict), findings.passed(verdict)
+    if troubles:
+        _print_troubles(screen, troubles)
+        if passed:
+            screen.print(f"Passed elsewhere: {wording.listed(one.worst.name for one in passed)}.", style="dim")
+    elif passed:
+        checks = [check for check in verdict.checks if check.status == "pass"]
+        screen.print(_figures(findings.each(checks) if len(checks) <= _FEW_CHECKS else passed), "")
+    for finding in findings.unmeasured(verdict)[:_MOST_TROUBLES]:
+        screen.print(f"Not measurable: {finding}", style="dim")
+    for note in dict.fromkeys(verdict.notes):
+        screen.print(wording.plain(note), style="dim")
     if verdict.report:
         screen.print(f"Report: {verdict.report}", soft_wrap=True)
+    for line in (*answer.trial_reasons(verdict), answer.sentence(verdict)):
+        screen.print(line)
+    label = f" ({wording.SIMULATED})" if verdict.simulated else ""
+    last = f"{verdict.verdict.upper()}: {wording.tally(verdict)}{label}"
+    screen.print(last, style=STYLES[verdict.verdict], soft_wrap=True)
 
 
-def _row(checks: list[Check], verdict: Verdict) -> list[str | Text]:
-    worst = max(checks, key=lambda c: abs((c.measured or 0) - (c.expected or 0)) / (c.tolerance or 1))
-    who = wording.subject(worst, verdict)
-    who = who if len(checks) == 1 else f"worst of {len(checks)}: {who}"
-    return [
-        who,
-        worst.name,
-        wording.measured(worst),
-        wording.allowed(worst),
-        worst.unit,
-        Text(worst.status, STYLES[worst.status]),
+def _print_troubles(screen: Console, troubles: list[findings.Finding]) -> None:
+    shown = troubles[:_MOST_TROUBLES]
+    if with_figures := [finding for finding in shown if finding.worst.measured is not None]:
+        screen.print(_figures(with_figures), "")
+    for finding in shown:
+        if finding.note or finding not in with_figures:
+            screen.print(str(finding), style=STYLES[finding.worst.status])
+    if rest := troubles[_MOST_TROUBLES:]:
+        screen.print(f"And {len(rest)} more, of {wording.some(finding.worst.name for finding in rest)}.")
+
+
+def _figures(found: list[findings.Finding]) -> Table:
+    rows = [
+        (
+            finding.leds,
+            finding.stimuli,
+            finding.worst.name,
+            finding.measured,
+            wording.allowed(finding.worst),
+            Text(finding.worst.status, STYLES[finding.worst.status]),
+        )
+        for finding in found
     ]
-
-
-def _some(leds: list[str]) -> str:
-    names = list(dict.fromkeys(leds))
-    return ", ".join(names) if len(names) <= 5 else f"{', '.join(names[:3])} and {len(names) - 3} more"
+    is_shared = any(len(finding.checks) > 1 for finding in found)
+    return table(("LED", "stimulus", "check", "worst measured" if is_shared else "measured", "allowed", "status"), rows)
