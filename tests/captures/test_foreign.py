@@ -48,11 +48,11 @@ def test_channels_are_chosen_by_name_number_or_led_or_else_asked_for(cli):
     assert any("--led" in note for note in ledstim.verify_capture("sum.csv", "fm-4").notes)
 
 
-@pytest.mark.parametrize(("skip_s", "pad_s", "column"), [(0, 2.3, [1]), (5.2, 0, [1]), (0, 0.7, [1, 3, 5, 7])])
+@pytest.mark.parametrize(("skip_s", "pad_s", "column"), [(0, 2.3, [1, 2]), (5.2, 0, [1, 2]), (0, 0.7, range(1, 9))])
 def test_a_protocol_with_trials_is_found_in_a_capture_and_a_fault_gets_its_trial(skip_s, pad_s, column):
     trials = protocol(TRIALS)
-    light = ledstim.render(trials, seed=4).table()[:, column].sum(axis=1)
-    leds = ["top"] if len(column) == 1 else []
+    light = ledstim.render(trials, seed=4).table()[:, column] @ np.resize([1, 3], len(column))  # red is a line, 0 or 1
+    leds = ["top"] if len(column) == 2 else []
 
     def verdict():
         clock_s = np.arange(round((18 - skip_s + pad_s + 1) * 8000)) / 8000
@@ -60,7 +60,7 @@ def test_a_protocol_with_trials_is_found_in_a_capture_and_a_fault_gets_its_trial
         np.save("light.npy", -seen + 0.02 * np.random.default_rng(0).standard_normal(len(seen)))
         return ledstim.verify_capture("light.npy", trials, rate=8000, seed=4, led=leds)
 
-    assert verdict().verdict == "pass"
+    assert [trial.status for trial in verdict().trials] == ["inconclusive" if skip_s else "pass"] * 4 + ["pass"] * 8
     light[100_000:100_050] = 0
     incident = verdict().incidents[0]
     assert (incident.time_s, incident.trials[0][:7]) == (pytest.approx(10, abs=0.03), "trial 7")

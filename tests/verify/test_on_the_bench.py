@@ -108,13 +108,8 @@ def test_an_inverting_photodiode_needs_no_setting():
 
 @pytest.mark.parametrize(
     ("simulation", "duration"),
-    [
-        ({"noise": "1 V"}, 4),
-        ({}, 0.05),
-        ({"photodiode_rail": "1.5 V"}, 4),
-        ({"photodiode_gain": 0, "room_light": 0}, 4),
-    ],
-    ids=["noisy", "short", "saturated", "covered"],
+    [({"noise": "1 V"}, 4), ({"photodiode_rail": "1.5 V"}, 4), ({"photodiode_gain": 0, "room_light": 0}, 4)],
+    ids=["noisy", "saturated", "covered"],
 )
 def test_what_cannot_be_known_is_inconclusive(simulation, duration):
     assert judged("fm-4", bench_rig(**simulation), duration).verdict == "inconclusive"

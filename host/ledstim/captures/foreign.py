@@ -65,18 +65,26 @@ def _verify_steady(timeline: Timeline, capture: Capture, leds: tuple[str, ...], 
     verdict = verify(as_seen, found, leds)
     first_s, last_s = start_s or 0.0, capture.duration_s if stop_s is None else stop_s
     if start_s is not None or stop_s is not None:
-        verdict.notes.append(f"The flicker starts or stops within the capture: it lasts from {first_s:.2f} s to {last_s:.2f} s.")
+        verdict.notes.append(
+            f"The flicker starts or stops within the capture: it lasts from {first_s:.2f} s to {last_s:.2f} s."
+        )
     is_stated = must_last or not has_any_duration(timeline.protocol)
-    check = _duration(last_s - first_s, timeline.duration_s, (start_s is not None, stop_s is not None), must_last, is_stated)
+    check = _duration(
+        last_s - first_s, timeline.duration_s, (start_s is not None, stop_s is not None), must_last, is_stated
+    )
     if check:
         verdict.checks.append(check)
         if check.status in ("fail", "inconclusive"):
             why = f"all: duration: {check.note}"
-            verdict.trials = [t if t.status == "fail" else replace(t, status=check.status, why=why) for t in verdict.trials]
+            verdict.trials = [
+                t if t.status == "fail" else replace(t, status=check.status, why=why) for t in verdict.trials
+            ]
     return verdict
 
 
-def _duration(measured_s: float, expected_s: float, ends_seen: tuple[bool, bool], must_last: bool, is_stated: bool) -> Check | None:
+def _duration(
+    measured_s: float, expected_s: float, ends_seen: tuple[bool, bool], must_last: bool, is_stated: bool
+) -> Check | None:
     """A capture may show any part of steady flicker; but one that shows it to last otherwise than stated cannot pass."""
     tolerance_s = _DURATION_TOLERANCE_S + 0.02 * expected_s
     status = decide(measured_s - expected_s, tolerance_s, 0.05)
@@ -85,10 +93,22 @@ def _duration(measured_s: float, expected_s: float, ends_seen: tuple[bool, bool]
     if is_stated and is_shown:
         if status != "pass" and not must_last:
             status, note = "inconclusive", f"{note}; if that is as it should be, give its duration"
-        return Check("duration", None, status, measured_s, expected_s, tolerance_s, 0.1, "s", note=note * (status != "pass"))
+        return Check(
+            "duration", None, status, measured_s, expected_s, tolerance_s, 0.1, "s", note=note * (status != "pass")
+        )
     if must_last:
         note = "the capture does not show both ends" * (status != "pass")
-        return Check("duration", None, "inconclusive" if note else "pass", measured_s, expected_s, tolerance_s, 0.1, "s", note=note)
+        return Check(
+            "duration",
+            None,
+            "inconclusive" if note else "pass",
+            measured_s,
+            expected_s,
+            tolerance_s,
+            0.1,
+            "s",
+            note=note,
+        )
     if ends_seen[1]:
         note = "the flicker STOPS before the capture does; if it must last, give its duration"
         return Check("duration", None, "not measurable", measured_s, unit="s", note=note)

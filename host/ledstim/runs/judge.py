@@ -1,6 +1,5 @@
 """Verifying a run folder with nothing but itself."""
 
-
 from ledstim.errors import BadInput, suggest
 from ledstim.runs.folder import RunFolder
 from ledstim.stimulus.protocol import Protocol

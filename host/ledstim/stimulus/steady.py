@@ -26,4 +26,6 @@ def steady_protocol(wave: str, leds: Sequence[str], duration: object, fade: obje
 
 def has_any_duration(protocol: Protocol) -> bool:
     """One that was made from settings describes a wave; to verify another stimulator, any duration will do."""
-    return list(protocol.stimuli) == ["flicker"] and {w.wave for w in protocol.stimuli["flicker"].values()} == {protocol.name.replace("sine", "sin")}
+    return list(protocol.stimuli) == ["flicker"] and {w.wave for w in protocol.stimuli["flicker"].values()} == {
+        protocol.name.replace("sine", "sin")
+    }

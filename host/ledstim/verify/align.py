@@ -11,9 +11,9 @@ from ledstim.stimulus.timeline import Timeline
 from ledstim.verify.capture import Capture, Sensor
 from ledstim.verify.explain.bench import FEWEST_BINS, Bench, Showings, as_intended
 from ledstim.verify.explain.locking import best_shift
-from ledstim.verify.explain.repairs import halved, relock
-from ledstim.verify.model.fit import Fit
+from ledstim.verify.explain.repairs import halved
 from ledstim.verify.markers import pulses
+from ledstim.verify.model.fit import Fit
 from ledstim.verify.model.grid import Binning
 from ledstim.verify.model.sources import Source, sources_of
 from ledstim.verify.signals import TINY, sliding_products, spectrogram
@@ -37,7 +37,7 @@ def _bands(binning: Binning, light: "Sensor | Showings", stop_s: float, frame_s:
         if isinstance(light, Sensor):
             grid = binning.grid(start * binning.step_s, stop * binning.step_s)
             padding = grid.first - start, stop - grid.first - grid.count
-            samples = np.pad(grid.read(light.samples)[0], padding, "reflect")
+            samples = np.pad(grid.read(light.samples), padding, "reflect")
         else:
             grid = replace(binning.grid(0, 0), first=start, count=stop - start)
             samples = sum(as_intended(light, grid, 0).values(), np.zeros(grid.count))
@@ -97,7 +97,10 @@ def free_running(timeline: Timeline, capture: Capture) -> tuple[Timeline, Captur
         start_s, stop_s = start_s and start_s - fade_s / 2, stop_s and stop_s + fade_s / 2
     else:
         endless = _lasting(timeline, capture.duration_s + 2 * _UNSEEN_S)
-        start_s, stop_s = (_edge_s(endless, capture, at_s, way) for at_s, way in ((start_s, 1), (stop_s, -1)))
+        sources, early = sources_of(endless, capture.full_scale_v), replace(capture, zero_s=-_UNSEEN_S)
+        sensor = next(sensor for sensor in capture.sensors if _seen_by(sensor, sources))
+        bench = Bench(Binning.of(early, sources), sensor, sources, timeline.protocol.tolerances)
+        start_s, stop_s = _edge_s(bench, start_s, 1), _edge_s(bench, stop_s, -1)
     rises_s = [rise_s for rise_s, _ in pulses(capture)]
     marked_s = next((at_s for at_s in rises_s if start_s is not None and abs(at_s - start_s) < _MARKER_REACH_S), None)
     if capture.marker is not None and marked_s is None:
@@ -134,17 +137,20 @@ def _lit_part(timeline: Timeline, capture: Capture) -> tuple[float | None, float
     return float(lit[0] * hop_s) or None, None if lit[-1] == len(strength) - 1 else float(lit[-1] * hop_s)
 
 
-def _edge_s(endless: Timeline, capture: Capture, near_s: float | None, inward: int) -> float | None:
+def _edge_s(bench: Bench, near_s: float | None, inward: int) -> float | None:
     """Where the flicker starts or stops, by splitting a window around that time; None if it does not."""
-    sources, capture = sources_of(endless, capture.full_scale_v), replace(capture, zero_s=-_UNSEEN_S)
-    sensor = next(sensor for sensor in capture.sensors if _seen_by(sensor, sources))
-    bench = Bench(Binning.of(capture, sources), sensor, sources, endless.protocol.tolerances)
+    capture = bench.binning.capture
     at_s = capture.extent_s[inward < 0] if near_s is None else near_s + _UNSEEN_S
     length_s = bench.showings.window_s(at_s)
-    inside, around = (bench.binning.grid(*sorted([at_s + inward * way * length_s, at_s + inward * 1.4 * length_s])) for way in (0.3, -0.35))
+    inside, around = (
+        bench.binning.grid(*sorted([at_s + inward * way * length_s, at_s + inward * 1.4 * length_s]))
+        for way in (0.3, -0.35)
+    )
     if inside.count < FEWEST_BINS:
         return near_s
-    fit = bench.drawn(around, bench.locked(inside, (relock,))[0].pieces)
+    fit = bench.drawn(around, (bench.locked(inside, ()) if bench.full else bench.calibrated(inside))[0].pieces)
+    # A code's strength varies so much that a weak frame or two at an end prove nothing.
+    near_s = near_s if abs(at_s - capture.extent_s[inward < 0]) > 0.35 * length_s else None
     if not (cut := halved(fit, 0)):
         return near_s
     parted = Fit(fit.window, replace(fit.guess, pieces=cut))
@@ -152,5 +158,7 @@ def _edge_s(endless: Timeline, capture: Capture, near_s: float | None, inward: i
     part = parted.light.parts[outer[0]]
     due = sum(abs(cut[number].gain) * parted.light.terms[number]["swing"][part] for number in outer)
     is_still = np.std((parted.alone(*outer) + parted.drift)[part]) < 0.5 * np.std(due)
-    is_dark = sum(abs(parted.weight("gain", number) / cut[number].gain) for number in outer) < 0.3 * len(outer)
-    return max(piece.start_s for piece in cut) - _UNSEEN_S if is_still or is_dark else near_s
+    is_found = parted.variance < 0.7 * fit.variance and (
+        is_still or (near_s is not None and bench.leftover(parted).is_clean)
+    )
+    return max(piece.start_s for piece in cut) - _UNSEEN_S if is_found else near_s

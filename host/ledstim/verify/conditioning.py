@@ -11,6 +11,7 @@ from ledstim.verify.capture import Capture, Sensor
 from ledstim.verify.signals import spectral_lines
 
 _LOWEST_CARRIER_HZ = 400
+_LEAST_KEPT_HZ = 250
 _LOOK = 1 << 18
 
 
@@ -25,17 +26,19 @@ def without_carrier(capture: Capture, waves: list[Wave], briefest_s: float) -> C
         return capture
     from scipy.signal import firwin, kaiserord, oaconvolve
 
-    length, beta = kaiserord(60, 0.32 * carrier_hz / (capture.rate_hz / 2))
-    taps = firwin(length | 1, 0.64 * carrier_hz, window=("kaiser", beta), fs=capture.rate_hz)
+    # The carrier's harmonics fold down to anywhere, so no more is kept than the stimulus needs.
+    kept_hz = min(0.48 * carrier_hz, max(_LEAST_KEPT_HZ, 3 / briefest_s, *own_hz))
+    length, beta = kaiserord(60, 0.66 * kept_hz / (capture.rate_hz / 2))
+    taps = firwin(length | 1, 1.33 * kept_hz, window=("kaiser", beta), fs=capture.rate_hz)
 
     def filtered(samples: Floats) -> Floats:
         return oaconvolve(np.pad(samples, len(taps) // 2, "edge"), taps, "valid")
 
-    note = f"A carrier at {carrier_hz:.4g} Hz was filtered out; light above {0.48 * carrier_hz:.0f} Hz was not judged."
+    note = f"A carrier at {carrier_hz:.4g} Hz was filtered out; light above {kept_hz:.0f} Hz was not judged."
     return replace(
         capture,
         sensors=[replace(sensor, samples=filtered(sensor.samples[:]), limits=None) for sensor in capture.sensors],
-        bandwidth_hz=0.48 * carrier_hz,
+        bandwidth_hz=kept_hz,
         settling_s=len(taps) / 2 / capture.rate_hz,
         notes=(*capture.notes, note),
     )

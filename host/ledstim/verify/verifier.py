@@ -27,7 +27,11 @@ def verify(timeline: Timeline, capture: Capture, leds: tuple[str, ...] | None = 
     docket = Docket(timeline, capture)
     timings = judge(docket, timeline, sources, accounts, leds)
 
-    verdict = Verdict(docket.checks, notes=list(dict.fromkeys([*capture.notes, *docket.notes])), trials=docket.ledger())
+    verdict = Verdict(
+        sorted(docket.checks, key=lambda check: check.led is None),
+        notes=list(dict.fromkeys([*capture.notes, *docket.notes])),
+        trials=docket.ledger(),
+    )
     for number, (incident, times, account) in enumerate(sorted(docket.incidents, key=lambda entry: entry[1])):
         excerpt = traces.around(account, *times) if account and number < _MOST_EXCERPTS else None
         verdict.incidents.append(replace(incident, excerpt=excerpt))
@@ -35,8 +39,12 @@ def verify(timeline: Timeline, capture: Capture, leds: tuple[str, ...] | None = 
     for account in sorted(accounts, key=lambda account: troubled.isdisjoint(account.bench.sensor.leds))[:_MOST_TRACES]:
         verdict.traces += filter(None, [traces.trace(account, [timing for timing, own in timings if own is account])])
     if capture.synchronous and accounts:
-        verdict.notes.append("The photodiodes share the stimulator's clock, so they cannot show that clock's own error.")
+        verdict.notes.append(
+            "The photodiodes share the stimulator's clock, so they cannot show that clock's own error."
+        )
     elif slopes := [timing.slope.value for timing, _ in timings if timing.slope.sd < np.inf]:
         verdict.clock_ppm = -1e6 * float(np.median(slopes))
-        verdict.notes.append(f"By the capture's clock the light runs {verdict.clock_ppm:+.1f} ppm from its nominal rate.")
+        verdict.notes.append(
+            f"By the capture's clock the light runs {verdict.clock_ppm:+.1f} ppm from its nominal rate."
+        )
     return verdict

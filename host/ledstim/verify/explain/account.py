@@ -1,7 +1,10 @@
 """The account of one sensor: the few figures that are kept of each window. Times are the capture's."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
+
+import numpy as np
 
 from ledstim.arrays import Floats
 from ledstim.verify.explain.bench import Bench
@@ -29,7 +32,7 @@ class Reading:
     stop_s: float
     gain: Estimate
     trend: float  # of the gain, per second
-    pedestal: Estimate  # what its mean has of gain beyond its swing's; known only where it begins or ends
+    pedestal: Estimate  # the share by which its mean is too high for its swing; known only where it begins or ends
     residual: float  # the most that the window left, as a share of the wave
     blindness: float
     is_clean: bool
@@ -83,6 +86,12 @@ class Account:
     switches: list[tuple[float, float]] = field(default_factory=list)  # the time and size of each step of the room
     shadows_s: list[float] = field(default_factory=list)
     spikes_s: list[float] = field(default_factory=list)
-    slow: list[Floats] = field(default_factory=list)  # [time, change] of all that was put down to drift
+    slow: list[Floats] = field(
+        default_factory=list
+    )  # [time, change of what was put down to drift, of fades' pedestals]
     stray_light: float = 0.0  # the most that was left in darkness
     blind_s: list[tuple[float, float]] = field(default_factory=list)  # darkness that noise or saturation hid
+
+    @cached_property
+    def slow_changes(self) -> Floats:
+        return np.hstack([np.zeros((3, 0)), *self.slow])

@@ -11,7 +11,7 @@ from ledstim.stimulus.timeline import Output
 from ledstim.verify.capture import Sensor
 from ledstim.verify.explain.leftover import Leftover, Noise, leftover
 from ledstim.verify.explain.locking import settled
-from ledstim.verify.explain.repairs import LOCKS, REPAIRS, ROOM_REPAIRS, Repair, is_upright, repaired
+from ledstim.verify.explain.repairs import LOCKS, REPAIRS, ROOM_REPAIRS, Repair, is_upright, relock, repaired, switch
 from ledstim.verify.explain.sensing import better_response
 from ledstim.verify.model.fit import Fit, Guess, Light, Window
 from ledstim.verify.model.grid import Binning, Grid
@@ -24,6 +24,7 @@ from ledstim.verify.signals import TINY, block_means
 FEWEST_BINS = 16
 _WINDOW_S, _LONGEST_WINDOW_S = 1.0, 40.0
 _TAIL_S = 0.02  # for which a slow sensor still shows light that has ended
+_STRONG_HIGHPASS_HZ = 8.0
 _KNOWN = 0.03  # the doubt, as a share of full light, under which a gain counts as known
 _FAINTEST_STIMULUS = 0.2  # of the strongest, as the measure of what darkness may hold
 
@@ -37,6 +38,13 @@ class Showings:
 
     def within(self, start_s: float, stop_s: float) -> list[Showing]:
         return [self.all[at] for at in np.flatnonzero((self.starts_s < stop_s) & (self.stops_s > start_s - _TAIL_S))]
+
+    def clear_s(self, at_s: float, way: int, by_s: float = 0.012) -> float:
+        """This time, or one a little farther this way that is clear of edges: one at a window's end cannot be fitted."""
+        edges_s = np.concatenate([self.starts_s, self.stops_s])
+        edges_s = edges_s[np.abs(edges_s - at_s) < 6 * by_s]
+        times_s = (at_s + way * step * by_s for step in range(5))
+        return next((time_s for time_s in times_s if np.abs(edges_s - time_s).min(initial=np.inf) > by_s), at_s)
 
     def window_s(self, start_s: float) -> float:
         """Long enough for a few cycles of each wave, and to tell close frequencies apart."""
@@ -71,6 +79,7 @@ class Bench:
         self.gains: dict[Output, float] = {}
         self.pedestals: dict[object, float] = {}
         self.noise: Noise | None = None
+        self.opening: tuple[Piece, ...] = ()  # free-running flicker, as it is at the start
         self.delay_s = self.delay_at_s = self.full = 0.0
         self.resting = float(np.mean(sensor.samples[: round(60 * binning.capture.rate_hz)], dtype=float))
 
@@ -86,8 +95,22 @@ class Bench:
 
     def window(self, grid: Grid, recorded: Floats, neighbours: Mapping[Output, Floats]) -> Window:
         samples, lines = self.response.uncoupled(recorded, self.resting, grid.step_s), self.room.lines(grid)
-        lines = replace(lines, amplitudes=lines.amplitudes * np.hypot(1, self.response.highpass_hz / np.array(lines.frequencies_hz)))
-        return Window(grid, samples, self.response, lines, self.full, self.amplitude, self.gains, self.pedestals, neighbours)
+        lines = replace(
+            lines, amplitudes=lines.amplitudes * np.hypot(1, self.response.highpass_hz / np.array(lines.frequencies_hz))
+        )
+        noise = float(self.noise.density.max()) / grid.step_s / 2 if self.noise else np.inf
+        return Window(
+            grid,
+            samples,
+            self.response,
+            lines,
+            self.full,
+            self.amplitude,
+            noise,
+            self.gains,
+            self.pedestals,
+            neighbours,
+        )
 
     def piece(self, showing: Showing, lag_s: float) -> Piece:
         return Piece.of(showing, lag_s, self.gains.get(showing.source.output, 0.0))
@@ -98,11 +121,12 @@ class Bench:
     def remember(self, fit: Fit) -> None:
         """Keep what a clean window shows for the first time."""
         for number, piece in enumerate(fit.pieces):
-            gain, output = fit.estimate("gain", number), piece.source.output
+            gain, output = fit.gain(number), piece.source.output
             if gain.sd < _KNOWN * abs(gain.value) and abs(gain.value) > 0.1 * self.full:
                 self.gains.setdefault(output, gain.value)
-            if output in self.gains and (pedestal := fit.estimate("pedestal", number)).sd < _KNOWN * abs(gain.value) / 3:
-                self.pedestals.setdefault(piece.source, float(np.clip(pedestal.value / abs(gain.value), -0.1, 0.1)))
+            pedestal = fit.estimate("pedestal", fit.light.companies[number])
+            if output in self.gains and pedestal.sd < _KNOWN / 3 and abs(pedestal.value) < 3 * _KNOWN:
+                self.pedestals.setdefault(piece.source, pedestal.value)
         for output in fit.window.neighbours.keys() - self.gains.keys():
             if (share := fit.estimate("crosstalk", output)).sd < 0.1 * _KNOWN * self.full:
                 self.gains[output] = share.value
@@ -111,10 +135,12 @@ class Bench:
         """The response and delay from the first window that they explain well; then each LED's gain."""
         tried = []
         for grid in self.excerpts(self.showings.all):
-            tried.append((*self._calibrated(grid), self.response, self.full))
+            tried.append((*self.calibrated(grid), self.response, self.full))
             if tried[-1][1].is_clean and self._gains(tried[-1][0]) and not tried[-1][0].guess.switches_s:
                 break
-            self.response = Response(aperture_s=self.response.aperture_s)
+            # Strong AC coupling can mislead a first lock, so every other attempt begins with it.
+            highpass_hz = _STRONG_HIGHPASS_HZ * (len(tried) % 2 and not self.binning.capture.is_own)
+            self.response = Response(highpass_hz=highpass_hz, aperture_s=self.response.aperture_s)
         if not tried:
             self.full = float(np.ptp(self.sensor.samples[: round(self.binning.capture.rate_hz)])) or 1.0
             return
@@ -123,6 +149,8 @@ class Bench:
         quiet = [self.response.uncoupled(s, s.mean(), fit.grid.step_s) for s in self.room.quiet_samples()]
         self.noise = Noise.of(quiet or [fit.residual], fit.grid.step_s)
         self.remember(fit)
+        if self.binning.capture.free_running and fit is tried[0][0]:
+            self.opening = fit.pieces
         for output in dict.fromkeys(source.output for source in self.sources):
             own = [showing for showing in self.showings.all if showing.source.output == output]
             for grid in self.excerpts(sorted(own[:200], key=self._company)):
@@ -136,52 +164,71 @@ class Bench:
     def excerpts(self, showings: list[Showing]) -> Iterator[Grid]:
         """Around the onsets of a few of these, and the end of the last."""
         first_s, last_s = self.binning.capture.extent_s
-        seen = [showing for showing in showings if showing.stop_s > first_s + 0.1 * min(1, showing.duration_s) and showing.start_s < last_s]
+        seen = [
+            showing
+            for showing in showings
+            if showing.stop_s > first_s + 0.1 * min(1, showing.duration_s) and showing.start_s < last_s
+        ]
         times_s = [max(first_s, seen[at].start_s) for at in sorted({0, len(seen) // 2}) if seen]
         for number, at_s in enumerate(times_s + [min(last_s, showing.stop_s) for showing in seen[-1:]]):
             is_end = number == len(times_s)
             length_s = 1.2 * self.showings.window_s(at_s - is_end) + float(seen[0].span.fade_s)
-            grid = self.binning.grid(*((at_s - length_s, at_s + 0.3) if is_end else (at_s - 0.3, at_s + length_s)))
+            start_s, stop_s = (at_s - length_s, at_s + 0.3) if is_end else (at_s - 0.3, at_s + length_s)
+            grid = self.binning.grid(self.showings.clear_s(start_s, -1), self.showings.clear_s(stop_s, 1))
             if grid.count >= FEWEST_BINS:
                 yield grid
 
     def locked(self, grid: Grid, repairs: Sequence[Repair], pieces: Sequence[Piece] = ()) -> tuple[Fit, Leftover]:
-        return repaired(settled(self.drawn(grid, pieces)), self.leftover, repairs)
+        fit = self.drawn(grid, pieces)
+        is_anywhere = self.binning.capture.free_running and not pieces
+        return repaired((is_anywhere and relock(fit)) or settled(fit), self.leftover, repairs)
 
     def drawn(self, grid: Grid, pieces: Sequence[Piece] = ()) -> Fit:
         """A window fitted on its own, with nothing carried over from the one before."""
-        recorded, (start_s, stop_s) = grid.read(self.sensor.samples)[0], grid.time_s[[0, -1]] - self.delay_s
-        pieces = tuple(pieces or (self.piece(showing, self.delay_s) for showing in self.showings.within(start_s, stop_s)))
+        recorded, (start_s, stop_s) = grid.read(self.sensor.samples), grid.time_s[[0, -1]] - self.delay_s
+        pieces = tuple(
+            pieces or (self.piece(showing, self.delay_s) for showing in self.showings.within(start_s, stop_s))
+        )
         if not self.full:
-            intended = sum(by_output(pieces, Light(pieces, grid, Canvas(grid, Response()))).values(), np.zeros(grid.count))
-            self.full = max(float(np.ptp(block_means(recorded, 2))) / max(float(np.ptp(intended)), 1e-3), 1e-9 * abs(self.resting), TINY**0.5)
+            intended = sum(
+                by_output(pieces, Light(pieces, grid, Canvas(grid, Response()))).values(), np.zeros(grid.count)
+            )
+            self.full = max(
+                float(np.ptp(block_means(recorded, 2))) / max(float(np.ptp(intended)), 1e-3),
+                1e-9 * abs(self.resting),
+                TINY**0.5,
+            )
         neighbours = {} if self.binning.capture.free_running else as_intended(self._others, grid, self.delay_s)
         return Fit(self.window(grid, recorded, neighbours), Guess(pieces))
 
     def _gains(self, fit: Fit) -> list[float]:
-        gains = (fit.estimate("gain", number) for number in range(len(fit.pieces)))
+        gains = (fit.gain(number) for number in range(len(fit.pieces)))
         return [abs(gain.value) for gain in gains if gain.sd < 0.2 * abs(gain.value)]
 
-    def _calibrated(self, grid: Grid) -> tuple[Fit, Leftover]:
+    def calibrated(self, grid: Grid) -> tuple[Fit, Leftover]:
         """Locking needs the response, and the response needs a lock: so each in turn."""
-        self.full, recorded = 0.0, grid.read(self.sensor.samples)[0]
+        self.full, recorded = 0.0, grid.read(self.sensor.samples)
         (fit, left), is_moved = self.locked(grid, ()), False
         for attempt in range(3):
-            if attempt or _clearness(fit) < 5 or not is_upright(fit):
-                fit, left = repaired(fit, self.leftover, LOCKS)
-            self.full = max([0.1 * self.full, *self._gains(fit)])
-            if is_new := not attempt and not self.room.darkness:
-                light = np.dot([fit.weight("gain", number) for number in range(len(fit.pieces))], fit.light.unit)
-                self.room.learn_without_darkness(fit.window.samples - light)
-            found = better_response(fit, recorded, self.resting) if not attempt or not left.is_clean or is_moved else None
-            is_moved = bool(found and abs(found[1]) > 0.3 * grid.step_s)
-            if found or is_new:
-                self.response, later_s = found or (self.response, 0.0)
-                gains = (fit.weight("gain", number) or TINY for number in range(len(fit.pieces)))
-                fit, left = self.locked(grid, (), [replace(p.shifted(later_s), gain=g) for p, g in zip(fit.pieces, gains, strict=True)])
-            if not found and (attempt or left.is_clean):
+            before = fit
+            if attempt or left.bursts or _clearness(fit) < 5 or not is_upright(fit):
+                fit, left = repaired(fit, self.leftover, (*LOCKS, switch), left)
+            self.full = max([0.1 * self.full, *gains]) if (gains := self._gains(fit)) else self.full
+            if attempt and left.is_clean and fit is before and not is_moved:
                 break
-        return repaired(fit, self.leftover, ROOM_REPAIRS)
+            if found := better_response(fit, recorded, self.resting):
+                self.response, later_s = found
+                is_moved = abs(later_s) > 0.3 * grid.step_s
+                pieces = tuple(
+                    replace(p.shifted(later_s), gain=fit.weight("gain", n) or TINY) for n, p in enumerate(fit.pieces)
+                )
+                # A step beside an edge was only standing in for the response.
+                lamps_s = tuple(at_s for at_s in fit.guess.switches_s if self.showings.clear_s(at_s, 1, 0.05) == at_s)
+                fit = settled(Fit(self.window(grid, recorded, fit.window.neighbours), Guess(pieces, lamps_s)))
+                left = self.leftover(fit)
+            elif attempt or left.is_clean:
+                break
+        return repaired(fit, self.leftover, ROOM_REPAIRS, left)
 
 
 def _clearness(fit: Fit) -> float:

@@ -17,6 +17,7 @@ _CLEAR_OF_NOISE = 6
 _LAMP_RISE_S = 0.005
 _FRAME_S = 0.25
 _FRAME_CLEAR, _WINDOW_CLEAR = 10, 4  # power over the noise's at one frequency, in one frame and in all of a window's
+_LINE_ERROR = 0.02  # of a line of the room, at 100 Hz: what its wander may leave
 _MODEL_ERROR = 0.002  # of the light
 
 
@@ -35,6 +36,11 @@ class Noise:
         medians = np.array([np.median(power[:, a:b]) for a, b in zip(edges, edges[1:], strict=False)]) / np.log(2)
         return cls(np.array(edges[:-1]) / (length * step_s), medians * length * step_s)
 
+    @classmethod
+    def white(cls, samples: Floats, step_s: float) -> "Noise":
+        """From second differences, which hold little of any light."""
+        return cls(np.zeros(1), np.array([2 * step_s * (np.median(np.abs(np.diff(samples, 2))) / 1.65) ** 2]))
+
     def in_bins(self, length: int, step_s: float) -> Floats:
         frequencies_hz = np.fft.rfftfreq(length, step_s)
         return self.density[(self.frequencies_hz.searchsorted(frequencies_hz, "right") - 1).clip(0)] / (length * step_s)
@@ -46,6 +52,7 @@ class Leftover:
     excess: list[tuple[int, int, float]]  # bins in which too much is left for longer, and its share of the wave
     worst: float  # the largest such share, within the tolerance or not
     blindness: float  # above one, noise could hide a fault
+    noise_share: float  # the least share that noise cannot feign
     cost: float  # to compare two fits by
 
     @property
@@ -97,15 +104,22 @@ def leftover(fit: Fit, noise: Noise | None, tolerances: Tolerances, masked_too: 
     length, allowed = min(grid.count, grid.bins(_FRAME_S)), float(tolerances.distortion) / 100
     relative = 2 * (left / amplitude) ** 2
     worst, excess = float(boxcar(relative, length // 2).max()) ** 0.5, []
-    quiet = (noise or Noise.of([fit.residual], grid.step_s)).in_bins(length, grid.step_s)
+    quiet = (noise or Noise.white(fit.residual, grid.step_s)).in_bins(length, grid.step_s)
     if worst > allowed:
-        hop = max(1, length // 4)
+        hop, lines = max(1, length // 4), fit.window.lines
+        apart = np.abs(np.fft.rfftfreq(length, grid.step_s)[:, None] - lines.frequencies_hz) * length * grid.step_s
+        quiet = (
+            quiet
+            + (apart < 2.5)
+            @ (_LINE_ERROR * lines.amplitudes * np.maximum(1, np.array(lines.frequencies_hz) / 100)) ** 2
+            / _WINDOW_CLEAR
+        )
         padded = np.pad(left, length // 2)
         power, taper = spectrogram(padded, length, hop), np.hanning(length + 2)[1:-1] ** 2
         wave = np.convolve(np.pad(amplitude, length // 2, "edge") ** 2 / 2, taper / taper.sum(), "valid")[::hop]
         lasting = power.mean(axis=0) > _WINDOW_CLEAR * quiet
-        lines = np.sum(power - quiet, axis=1, where=lasting | (power > _FRAME_CLEAR * quiet))
-        shares = np.sqrt(np.maximum(lines, power.sum(axis=1) - 3 * quiet.sum()).clip(0) / wave)
+        peaks = np.sum(power - quiet, axis=1, where=lasting | (power > _FRAME_CLEAR * quiet))
+        shares = np.sqrt(np.maximum(peaks, power.sum(axis=1) - 3 * quiet.sum()).clip(0) / wave)
         worst = float(shares.max())
         for first, stop in true_runs(shares > allowed):
             # A frame reaches past the fault, so its ends are found in the bins themselves.
@@ -115,7 +129,8 @@ def leftover(fit: Fit, noise: Noise | None, tolerances: Tolerances, masked_too: 
             excess.append((int(inside[0]), int(inside[-1]) + 1, float(shares[first:stop].max())))
     hidden = (2 * _WINDOW_CLEAR * float(np.median(quiet))) ** 0.5 / float(amplitude.min()) / (2 * allowed + TINY)
     blindness = max(hidden, floor / float(np.maximum(light, amplitude).min()))
-    return Leftover(bursts, excess, worst, blindness, float(left @ left))
+    aliases = 2 * allowed * (grid.binning.capture.bandwidth_hz < np.inf)  # of a PWM carrier that was filtered out
+    return Leftover(bursts, excess, worst, blindness, max(8 * allowed * hidden, aliases), float(left @ left))
 
 
 def joined(runs: list[tuple[int, int]], gap: int) -> list[tuple[int, int]]:

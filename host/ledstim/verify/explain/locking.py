@@ -9,12 +9,14 @@ from scipy.ndimage import uniform_filter1d
 from ledstim.arrays import Floats
 from ledstim.stimulus.switching import Square
 from ledstim.stimulus.tones import FM, Carried, Sin
-from ledstim.verify.model.fit import Fit, Guess, Light, Window
+from ledstim.verify.model.fit import Fit
 from ledstim.verify.model.light import Piece
+from ledstim.verify.model.room import line_rows
 from ledstim.verify.signals import TINY, boxcar, peak_at, sliding_products, spectral_lines
 
 _MOST_STEPS = 6
 _WORTH_A_STEP = 0.06  # of a piece's swing; below it, a change is as good as linear
+_LOCKED = 0.2  # the most variance that is left beside a locked wave, over its amplitude squared
 _FARTHEST_FREQUENCY = 0.15  # a wave farther off than this is another wave
 _FARTHEST_LAG_S = 10.0
 FARTHEST_SHIFT_S = 0.2
@@ -25,7 +27,7 @@ def settled(fit: Fit) -> Fit:
     """Gauss–Newton steps, until the fit's linear terms can carry what remains."""
     window = fit.window
     for _ in range(_MOST_STEPS):
-        pieces = tuple(_stepped(fit, number) for number in range(len(fit.pieces)))
+        pieces = tuple(_edges_stepped(fit, _stepped(fit, number)) for number in range(len(fit.pieces)))
         if all(new is old for new, old in zip(pieces, fit.pieces, strict=True)):
             break
         is_redrawn = any(replace(new, gain=old.gain) != old for new, old in zip(pieces, fit.pieces, strict=True))
@@ -44,9 +46,12 @@ def _is_sine(fit: Fit) -> bool:
 
 
 def _stepped(fit: Fit, number: int) -> Piece:
-    piece, gain, step_s = fit.pieces[number], fit.weight("gain", number), fit.grid.step_s
+    piece, gain = fit.pieces[number], fit.weight("gain", number)
     twins = [n for n, timer in enumerate(fit.light.timers) if timer == fit.light.timers[number]]
-    is_stale = any(abs(fit.weight("gain", n) - fit.pieces[n].gain) > 0.2 * abs(fit.weight("gain", n)) + 0.02 * fit.window.full for n in twins)
+    is_stale = any(
+        abs(fit.weight("gain", n) - fit.pieces[n].gain) > 0.2 * abs(fit.weight("gain", n)) + 0.02 * fit.window.full
+        for n in twins
+    )
     if not piece.gain or (is_stale and len(twins) > 1):
         return replace(piece, gain=gain or TINY)
     moved = piece
@@ -54,12 +59,18 @@ def _stepped(fit: Fit, number: int) -> Piece:
         moved, gain = _wave_stepped(fit, number, len(twins) > 1)
     if max(abs(gain), *(abs(fit.weight("gain", n)) for n in twins)) < 0.05 * fit.window.full:  # too dim to follow
         return piece
-    for name, at_s in (("start_s", piece.start_s), ("stop_s", piece.stop_s)):
-        late = fit.estimate("edge", at_s)
-        if abs(late.value) > max(0.2 * step_s, 0.003 * piece.fade_s, 3 * late.sd):
-            reach_s = max(1.5 * step_s, 0.3 * piece.fade_s)
-            moved = replace(moved, **{name: at_s + float(np.clip(fit.weight("edge", at_s), -reach_s, reach_s))})  # type: ignore[arg-type]
     return replace(moved, gain=gain) if moved is not piece or is_stale else piece
+
+
+def _edges_stepped(fit: Fit, piece: Piece) -> Piece:
+    """Pieces that meet go on meeting, as they share that edge's term."""
+    for name, at_s in (("start_s", piece.start_s), ("stop_s", piece.stop_s)):
+        late, step_s = fit.estimate("edge", at_s), fit.grid.step_s
+        fade_s = max(other.fade_s for other in fit.pieces if at_s in (other.start_s, other.stop_s))
+        if abs(late.value) > max(0.1 * step_s, 0.003 * fade_s, 2 * late.sd):
+            reach_s = max(1.5 * step_s, 0.3 * fade_s)
+            piece = replace(piece, **{name: at_s + float(np.clip(fit.weight("edge", at_s), -reach_s, reach_s))})  # type: ignore[arg-type]
+    return piece
 
 
 def _wave_stepped(fit: Fit, number: int, has_twin: bool) -> tuple[Piece, float]:
@@ -74,6 +85,8 @@ def _wave_stepped(fit: Fit, number: int, has_twin: bool) -> tuple[Piece, float]:
         and abs(fit.weight(*key)) * np.linalg.norm(fit.row(*key)) > _WORTH_A_STEP * swing
         and abs(fit.weight(*key)) > 3 * fit.estimate(*key).sd
     }
+    if isinstance(piece.wave, Carried) and fit.variance > _LOCKED * (gain * source.amplitude) ** 2:
+        return piece, gain  # with so many settings, it would bend itself to any light
     if not steps.keys() - {"wider"} and not (steps and isinstance(piece.wave, Square)):
         return piece, gain
     # Those that are not worth a step still go along, since the terms lean on each other.
@@ -87,7 +100,8 @@ def _wave_stepped(fit: Fit, number: int, has_twin: bool) -> tuple[Piece, float]:
     if isinstance(piece.wave, Carried):
         piece = piece.recarried(middle_s, scale * carrier_deg, scale * faster_hz)
     if isinstance(piece.wave, FM):
-        piece = piece.altered(index=float(np.clip(scale * index, -float(piece.wave.index) / 2, 1)))
+        seen, asked = float(piece.wave.index), float(source.wave.index)  # type: ignore[attr-defined]
+        piece = piece.altered(index=float(np.clip(seen + scale * index, 0.4 * asked, 2.5 * asked)) - seen)
     if isinstance(piece.wave, Square) and "wider" in steps and 1 < piece.wave.duty + _duty(piece, scale * wider_s) < 99:
         piece = piece.altered(duty=_duty(piece, scale * wider_s))
         later_s -= wider_s / 2  # a longer duty moves only the falling edge
@@ -107,10 +121,13 @@ def polarity(fit: Fit) -> float:
         return float(np.sign(sum(known)))
     grid = fit.grid
     means = sum((rows["mean"] for rows in fit.light.terms), np.zeros(grid.count))
-    if np.ptp(means) <= 0.5 * means.max():
+    if grid.binning.capture.synchronous or np.ptp(means) <= 0.5 * means.max():
         return 0.0
     cycle = grid.bins(max(0.02, *(piece.source.pace_s for piece in fit.pieces)))
-    expected, seen = (boxcar(row, cycle) - boxcar(row, 4 * cycle + grid.bins(0.2)) for row in (means, fit.window.samples))
+    expected, seen = (
+        boxcar(row, cycle) - boxcar(row, 4 * cycle + grid.bins(0.2 + 2 * fit.pieces[0].fade_s))
+        for row in (means, fit.window.samples)
+    )
     return float(np.sign(expected @ seen))
 
 
@@ -118,7 +135,9 @@ def _sizes(fit: Fit, pieces: Sequence[Piece]) -> list[float]:
     """Their gains, or guesses that do not let an LED's two colours cancel."""
     first = {piece.source.output.led: piece.source.output for piece in reversed(pieces) if piece.source.flickers}
     guesses = (1 if piece.source.output in first.values() else 0.5 for piece in pieces)
-    return [abs(fit.window.gains.get(p.source.output, g * fit.window.full)) for p, g in zip(pieces, guesses, strict=True)]
+    return [
+        abs(fit.window.gains.get(p.source.output, g * fit.window.full)) for p, g in zip(pieces, guesses, strict=True)
+    ]
 
 
 def relocked(fit: Fit, numbers: Sequence[int]) -> dict[int, Piece]:
@@ -127,8 +146,11 @@ def relocked(fit: Fit, numbers: Sequence[int]) -> dict[int, Piece]:
     if part.stop - part.start < 8:
         return {}
     source, gate = pieces[0].source, pieces[0].gate(grid.time_s[part], grid.step_s)
-    light = fit.alone(*numbers)[part]
+    light = (fit.alone(*numbers) + (0 if fit.window.lines.are_bounded else fit.lines))[part]
     light = (light - gate * (light @ gate) / (gate @ gate + TINY)) * gate
+    if isinstance(source.wave, FM) and not fit.window.lines.are_bounded:  # a lamp's line may lie on its carrier
+        carrier = line_rows(float(source.wave.carrier), len(light), grid.step_s)
+        light = light - np.linalg.lstsq(carrier.T, light)[0] @ carrier
     farthest_s = _FARTHEST_LAG_S if grid.binning.capture.free_running else FARTHEST_SHIFT_S
     reach = grid.bins(min(source.cycle_s / 2, _FARTHEST_LAG_S) or farthest_s) + 1
     time_s = grid.time_s[part.start] + np.arange(-reach, len(light) + reach) * grid.step_s
@@ -137,7 +159,9 @@ def relocked(fit: Fit, numbers: Sequence[int]) -> dict[int, Piece]:
         shape = np.dot(sizes, [piece.shape(time_s, grid.step_s) for piece in variant])
         score, shift, way = _best_match(shape, light, gate**2, sign)
         if score > least:
-            best = [replace(p.retimed(0, shift * grid.step_s), gain=way * s) for p, s in zip(variant, sizes, strict=True)]
+            best = [
+                replace(p.retimed(0, shift * grid.step_s), gain=way * s) for p, s in zip(variant, sizes, strict=True)
+            ]
             least = score * (_PREFERENCE if not least else 1.001)
         if least > np.linalg.norm(light):
             break
@@ -170,7 +194,9 @@ def _variants(pieces: list[Piece], light: Floats, step_s: float, middle_s: float
         base = [piece.retimed(middle_s, 0, slope - piece.slope) for piece in asked]
         yield base
         if len(base) == 1 and isinstance(base[0].wave, Square) and bool(slope) == bool(is_off):
-            yield from ([base[0].altered(duty=duty - float(base[0].wave.duty))] for duty in (5, *range(10, 100, 10), 95))
+            yield from (
+                [base[0].altered(duty=duty - float(base[0].wave.duty))] for duty in (5, *range(10, 100, 10), 95)
+            )
         if all(isinstance(piece.wave, Carried) for piece in base):
             # Either the whole clock is off, or the target alone.
             for faster_hz in {0.0, float(base[0].wave.carrier) * slope / (1 - slope)}:

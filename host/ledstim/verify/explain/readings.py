@@ -12,9 +12,9 @@ from ledstim.verify.explain.leftover import Leftover
 from ledstim.verify.model.fit import Fit
 from ledstim.verify.model.light import HARMONICS
 from ledstim.verify.model.sources import Source
-from ledstim.verify.signals import TINY, Estimate, boxcar, spectral_lines
+from ledstim.verify.signals import TINY, UNKNOWN, Estimate, boxcar, spectral_lines
 
-_CELL_S = 0.05
+_CELL_S, _SLOW_S = 0.05, 0.3
 _EDGE_REACH_S = 0.004
 _EDGE_SHAPE = 0.03  # of its light: how well a sensor's rounding of an edge is modelled
 _LIT = 0.25  # of the usual gain: dimmer light is not timed
@@ -23,8 +23,10 @@ _SIDEBANDS_NEED_S = 0.3
 
 
 def _is_lit(fit: Fit, number: int) -> bool:
-    gain, usual = fit.estimate("gain", number), fit.window.gains.get(fit.pieces[number].source.output)
-    return abs(fit.weight("gain", number)) > max(_LIT * abs(usual or 0.1 * fit.window.full), 4 * min(gain.sd, 0.1 * fit.window.full))
+    gain, usual = fit.gain(number), fit.window.gains.get(fit.pieces[number].source.output)
+    return abs(fit.weight("gain", number)) > max(
+        _LIT * abs(usual or 0.1 * fit.window.full), 4 * min(gain.sd, 0.1 * fit.window.full)
+    )
 
 
 def _scaled(fit: Fit, number: int, *key: object) -> Estimate:
@@ -38,16 +40,23 @@ def _scale(fit: Fit, number: int) -> float:
     return 1.0 if has_twin else fit.pieces[number].gain / fit.weight("gain", number)
 
 
-def reading(fit: Fit, number: int, core: slice, left: Leftover, saturated: bool, with_sidebands: bool) -> Reading | None:
+def reading(
+    fit: Fit, number: int, core: slice, left: Leftover, saturated: bool, with_sidebands: bool
+) -> Reading | None:
     piece, grid, own = fit.pieces[number], fit.grid, fit.light.parts[number]
     part = slice(max(own.start, core.start), min(own.stop, core.stop))
     core_s = grid.time_s[core.start] - grid.step_s / 2, grid.time_s[core.stop - 1] + grid.step_s / 2
     start_s, stop_s = max(piece.start_s, core_s[0]), min(piece.stop_s, core_s[1])
     if start_s >= stop_s:
         return None
-    gain, trend = fit.estimate("gain", number), fit.weight("trend", number)
+    gain, trend = fit.gain(number), fit.weight("trend", number)
     gain = gain._replace(value=gain.value + trend * ((start_s + stop_s) / 2 - fit.light.middles_s[number]))
-    pedestal = fit.estimate("pedestal", number)
+    if (
+        piece.fade_s and fit.light.timers.count(fit.light.timers[number]) > 1
+    ):  # only a mean that the room can mimic tells them apart
+        gain = gain._replace(sd=float(np.hypot(gain.sd, 0.02 * fit.window.full)))
+    pedestal = fit.estimate("pedestal", fit.light.companies[number]) if fit.pedestal(number) else UNKNOWN
+    pedestal = Estimate(*(each * piece.gain / (fit.weight("gain", number) or TINY) for each in pedestal))
     found = Reading(piece, start_s, stop_s, gain, trend, pedestal, left.worst, left.blindness, left.is_clean, saturated)
     if not piece.source.flickers or part.stop - part.start < 4 or not _is_lit(fit, number):
         return found
@@ -65,7 +74,9 @@ def reading(fit: Fit, number: int, core: slice, left: Leftover, saturated: bool,
             found.sideband = _sideband(fit, number, part)
     if isinstance(asked, Switching):
         value, sd = _scaled(fit, number, "wider", fit.light.timers[number])
-        found.wider_s = Estimate(value * (-1 if asked.inverted else 1) + (wave.lit_share - asked.lit_share) * piece.source.cycle_s, sd)
+        found.wider_s = Estimate(
+            value * (-1 if asked.inverted else 1) + (wave.lit_share - asked.lit_share) * piece.source.cycle_s, sd
+        )
         found.worst_edge_s = _worst_edge_s(fit, number, part)
     return found
 
@@ -79,18 +90,30 @@ def _lags(fit: Fit, number: int, part: slice, left: Leftover) -> Floats:
         carrier = fit.row("carrier", number)
         whole = whole - carrier * (whole @ carrier) / (carrier @ carrier + TINY)
     later = whole[part].copy()
+    later *= (
+        np.minimum(time_s - piece.start_s, piece.stop_s - time_s) > 3 * fit.grid.step_s
+    )  # the edges are timed apart
     for start, stop in left.bursts:
         later[max(0, start - part.start) : max(0, stop - part.start)] = 0
     later = later if fit.guess.masked is None else later * ~fit.guess.masked[part]
     cell = fit.grid.bins(max(_CELL_S, piece.source.cycle_s * bool(piece.source.frequency_hz)))
     starts = np.linspace(0, len(later), max(2, len(later) // cell), endpoint=False).astype(int)
-    strength, moment, match = np.add.reduceat(later * np.array([later, later * time_s, fit.residual[part]]), starts, axis=1)
+    strength, moment, match = np.add.reduceat(
+        later * np.array([later, later * time_s, fit.residual[part]]), starts, axis=1
+    )
     timed = strength > 0.05 * strength.mean() + TINY
     at_s, strength = moment[timed] / strength[timed], strength[timed]
     fitted_s = fit.weight("later", timer) + fit.weight("slope", timer) * (at_s - fit.light.middles_s[timer])
     # Other terms that look like this one make every cell that much less certain.
     inflation = max(1.0, min(1e6, (scale * fit.estimate("later", timer).sd) ** 2 * (whole @ whole) / fit.noise))
     variance = (fit.variance + (1e-5 * fit.window.amplitude) ** 2) * inflation / strength
+    if piece.source.is_smooth and piece.source.pace_s > _SLOW_S:  # a passing shadow is like a part of so slow a wave
+        room = (
+            np.polynomial.Polynomial.fit(fit.grid.time_s, fit.drift + fit.residual, 1)(fit.grid.time_s)
+            - fit.drift
+            - fit.residual
+        )
+        variance += max(0.0, np.var(room) - (0.03 * fit.window.amplitude) ** 2) / np.mean(whole**2) / 4
     return np.array([at_s, piece.lag_at(at_s) + scale * fitted_s + match[timed] / strength, variance])
 
 
@@ -115,27 +138,37 @@ def _sideband(fit: Fit, number: int, part: slice) -> Sideband | None:
     taper, passed = np.hanning(part.stop - part.start), np.abs(fit.window.response.at(frequencies_hz))
     turns = np.exp(-2j * np.pi * np.outer(frequencies_hz, grid.time_s[part])) * taper
     gain, source = fit.weight("gain", number), piece.source
-    light = fit.alone(number)[part] - (gain + fit.weight("pedestal", number)) * fit.light.terms[number]["mean"][part]
-    light -= sum(fit.weight(name, number) * fit.row(name, number)[part] for name in HARMONICS if (name, number) in fit.keys)
+    light = fit.alone(number)[part] - (gain + fit.pedestal(number)) * fit.light.terms[number]["mean"][part]
+    light -= sum(
+        fit.weight(name, number) * fit.row(name, number)[part] for name in HARMONICS if (name, number) in fit.keys
+    )
     passed *= np.sinc(frequencies_hz * grid.step_s) / np.sinc(frequencies_hz / grid.binning.capture.rate_hz)
     size = abs(gain) * source.amplitude * (taper @ piece.gate(grid.time_s[part], grid.step_s)) * passed / 2
     measured, sds = np.abs(turns @ light) / size, (fit.variance * (taper @ taper) / 2) ** 0.5 / size
     # Lines that fold onto each other add by the carrier's phase, which is free.
     if (2 * asked.carrier / asked.modulation_hz).denominator == 1:
         like = asked.model_copy(update={"carrier_phase": seen.carrier_phase}).lines()
-        expected = np.array([abs(like[hz]) for hz, phasor in asked.lines().items() if hz and abs(phasor) > _WEAKEST_SIDEBAND])
-    shown = (passed > 0.5) & (frequencies_hz < 0.45 / grid.step_s)
+        expected = np.array(
+            [abs(like[hz]) for hz, phasor in asked.lines().items() if hz and abs(phasor) > _WEAKEST_SIDEBAND]
+        )
+    is_apart = np.sum(np.abs(frequencies_hz[:, None] - frequencies_hz) * len(taper) * grid.step_s < 3, axis=1) == 1
+    shown = is_apart & (passed > 0.5) & (frequencies_hz < 0.45 / grid.step_s)
     if not shown.any():
         return None
     worst = int(np.argmax(np.abs(measured - expected) * shown))
-    return Sideband(float(frequencies_hz[worst]), Estimate(float(measured[worst]), float(sds[worst])), float(expected[worst]))
+    return Sideband(
+        float(frequencies_hz[worst]), Estimate(float(measured[worst]), float(sds[worst])), float(expected[worst])
+    )
 
 
 def _worst_edge_s(fit: Fit, number: int, part: slice) -> Estimate:
     """An edge is late by the area that it leaves in the residual, over its height."""
     piece, grid = fit.pieces[number], fit.grid
     edges = part.start + np.flatnonzero(np.diff(fit.light.terms[number]["swing"][part] > 0))
-    edges = edges[np.minimum(grid.time_s[edges] - piece.start_s, piece.stop_s - grid.time_s[edges]) > piece.fade_s / 2 + 2 * grid.step_s]
+    edges = edges[
+        np.minimum(grid.time_s[edges] - piece.start_s, piece.stop_s - grid.time_s[edges])
+        > piece.fade_s / 2 + 2 * grid.step_s
+    ]
     if not len(edges):
         return Estimate(0.0, np.inf)
     width = grid.bins(min(_EDGE_REACH_S, piece.showing.briefest_s)) + 1
@@ -150,13 +183,29 @@ def edges(fit: Fit, start_s: float, stop_s: float) -> Iterator[Edge]:
     found: dict[float, Edge] = {}
     for piece in fit.pieces:
         showing = piece.showing
-        for side, at_s, due_s in [(2, piece.start_s, showing.start_s)] * piece.is_first + [(3, piece.stop_s, showing.stop_s)] * piece.is_last:
-            if start_s - 0.02 <= at_s < stop_s and (late := fit.estimate("edge", at_s)).sd < np.inf:
+        for side, at_s, due_s in [(2, piece.start_s, showing.start_s)] * piece.is_first + [
+            (3, piece.stop_s, showing.stop_s)
+        ] * piece.is_last:
+            if start_s - 0.02 <= at_s < stop_s and (late := _lateness(fit, at_s)).sd < np.inf:
                 # Where lights nearly cancel, or a wave begins at its trough, the edge's shape outweighs its time.
-                blur_s = _EDGE_SHAPE * abs(piece.gain) * piece.source.high / (np.linalg.norm(fit.row("edge", at_s)) + TINY)
-                lag = Estimate(at_s + late.value - due_s, float(np.linalg.norm([late.sd, blur_s, 0.03 * piece.fade_s, 0.3 * late.value])))
+                blur_s = (
+                    _EDGE_SHAPE * abs(piece.gain) * piece.source.high / (np.linalg.norm(fit.row("edge", at_s)) + TINY)
+                )
+                lag = Estimate(
+                    at_s + late.value - due_s,
+                    float(np.linalg.norm([late.sd, blur_s, 0.08 * piece.fade_s, 0.3 * late.value])),
+                )
                 found.setdefault(at_s, Edge(due_s, lag, [], []))[side].append(showing)  # type: ignore[attr-defined]
     return iter(sorted(found.values(), key=lambda edge: edge.due_s))
+
+
+def _lateness(fit: Fit, at_s: float) -> Estimate:
+    """Where noise allows, the area that an edge still leaves is added, since that does not depend on its shape."""
+    late, near = fit.estimate("edge", at_s), fit.grid.between(at_s - 3 * fit.grid.step_s, at_s + 4 * fit.grid.step_s)
+    height = float(fit.row("edge", at_s)[near].sum()) if late.sd < np.inf else 0.0
+    if 3 * fit.variance**0.5 < 0.03 * fit.grid.step_s * abs(height):
+        return Estimate(late.value + float(fit.residual[near].sum()) / height, late.sd)
+    return late
 
 
 def breaks(fit: Fit) -> Iterator[Break]:
@@ -184,7 +233,9 @@ def is_spike(fit: Fit, start: int, stop: int) -> bool:
     return bool((is_slow and sizes[-2] < 0.25 * sizes[-1]) or grid.first + stop <= grid.bins(0.002))
 
 
-def departures(fit: Fit, core: slice, bursts: list[tuple[int, int]], left: Leftover, is_doubtful: bool) -> Iterator[Departure]:
+def departures(
+    fit: Fit, core: slice, bursts: list[tuple[int, int]], left: Leftover, is_doubtful: bool
+) -> Iterator[Departure]:
     time_s, half_s = fit.grid.time_s, fit.grid.step_s / 2
     # Light that is wrong all along peaks again and again; those peaks are not news.
     lasting = [(start, stop) for start, stop, _ in left.excess if stop - start > fit.grid.bins(0.1)]
@@ -199,7 +250,15 @@ def departures(fit: Fit, core: slice, bursts: list[tuple[int, int]], left: Lefto
         strongest_hz = min((hz for hz, amplitude in lines if amplitude > 0.7 * lines[0][1]), default=0.0)
         bits = tuple(bit for n in lit if not share for bit in _wrong_bits(fit, n, start, stop))
         sources = list(dict.fromkeys(fit.pieces[n].source for n in lit))
-        yield Departure(time_s[start] - half_s, time_s[stop - 1] + half_s, share, sources, strongest_hz, bits, is_doubtful)
+        yield Departure(
+            time_s[start] - half_s,
+            time_s[stop - 1] + half_s,
+            share,
+            sources,
+            strongest_hz,
+            bits,
+            is_doubtful or 0 < share < left.noise_share,
+        )
 
 
 def _wrong_bits(fit: Fit, number: int, start: int, stop: int) -> Iterator[tuple[Source, float]]:

@@ -16,7 +16,7 @@ from ledstim.verify.model.light import Piece
 from ledstim.verify.signals import TINY, boxcar
 
 _MOST_REPAIRS = 4
-_WORTH_KEEPING = 0.8  # of the cost before
+_WORTH_KEEPING = 0.72  # of the cost before
 _WORTH_A_CUT = 0.1  # of the residual
 _LONGEST_BURST_S = 0.08  # a longer one is no outlier, but another state of the LED or the room
 _MOST_MASKED = 0.3
@@ -25,9 +25,11 @@ _SHORTEST_PIECE_S = 0.03
 Repair = Callable[[Fit, Leftover], Fit | None]
 
 
-def repaired(fit: Fit, left_of: Callable[[Fit], Leftover], repairs: Sequence[Repair]) -> tuple[Fit, Leftover]:
+def repaired(
+    fit: Fit, left_of: Callable[[Fit], Leftover], repairs: Sequence[Repair], left: Leftover | None = None
+) -> tuple[Fit, Leftover]:
     """The first repair that leaves nothing wins; else the one that leaves least, and the search goes on from there."""
-    left = left_of(fit)
+    left = left or left_of(fit)
     for _ in range(_MOST_REPAIRS):
         if left.is_clean and is_upright(fit):
             break
@@ -58,7 +60,9 @@ def is_upright(fit: Fit) -> bool:
 
 def shift(fit: Fit, _: object = None) -> Fit | None:
     """All of the light is early or late."""
-    is_bounded = any(fit.grid.time_s[0] < at_s < fit.grid.time_s[-1] for p in fit.pieces for at_s in (p.start_s, p.stop_s))
+    is_bounded = any(
+        fit.grid.time_s[0] < at_s < fit.grid.time_s[-1] for p in fit.pieces for at_s in (p.start_s, p.stop_s)
+    )
     if not is_bounded or fit.grid.binning.capture.free_running:
         return None
     later_s, gains = best_shift(fit)
@@ -71,7 +75,11 @@ def relock(fit: Fit, _: object = None) -> Fit | None:
 
     def lost(fit: Fit) -> list[int]:
         usual = (fit.window.gains.get(piece.source.output, np.inf) for piece in fit.pieces)
-        return [n for n, gain in enumerate(usual) if fit.pieces[n].source.flickers and fit.weight("gain", n) / gain < 0.93]
+        return [
+            n
+            for n, gain in enumerate(usual)
+            if fit.pieces[n].source.flickers and fit.estimate("gain", n).value / gain < 0.93
+        ]
 
     def kin(number: int) -> tuple[float, float, float]:
         piece = fit.pieces[number]
@@ -86,7 +94,13 @@ def relock(fit: Fit, _: object = None) -> Fit | None:
     if not families:
         return None
     best = moved(fit, families)
-    apart = [[n] for own in families if len({fit.light.timers[n] for n in own}) == len(own) > 1 for n in own if n in lost(fit)]
+    apart = [
+        [n]
+        for own in families
+        if len({fit.light.timers[n] for n in own}) == len(own) > 1
+        for n in own
+        if n in lost(fit)
+    ]
     return min(best, moved(fit, apart), key=lambda found: found.variance) if apart else best
 
 
@@ -126,7 +140,7 @@ def move_edges(fit: Fit, _: object = None) -> Fit | None:
         for number, piece in enumerate(fit.pieces):
             if way := int(piece.stop_s == at_s) - int(piece.start_s == at_s):
                 light = fit.weight("gain", number) * ungated(piece, grid.time_s, grid.step_s)
-                jump += way * (light + fit.weight("pedestal", number) * (piece.source.high + piece.source.low) / 2)
+                jump += way * (light + fit.pedestal(number) * (piece.source.high + piece.source.low) / 2)
                 first_s = max(first_s, piece.start_s + grid.step_s) if way > 0 else first_s
                 last_s = min(last_s, piece.stop_s - grid.step_s) if way < 0 else last_s
         here, reach = int(grid.time_s.searchsorted(at_s)), grid.between(first_s, last_s)
@@ -141,7 +155,9 @@ def move_edges(fit: Fit, _: object = None) -> Fit | None:
     if most < max(0.05 * fit.variance * grid.count, 30 * fit.noise) and most < 0.3 * fit.variance * grid.count:
         return None
     to_s = {at_s: float(new_s) for gained, at_s, new_s in moves if gained > 0.5 * most}
-    pieces = (replace(p, start_s=to_s.get(p.start_s, p.start_s), stop_s=to_s.get(p.stop_s, p.stop_s)) for p in fit.pieces)
+    pieces = (
+        replace(p, start_s=to_s.get(p.start_s, p.start_s), stop_s=to_s.get(p.stop_s, p.stop_s)) for p in fit.pieces
+    )
     return _refitted(fit, pieces=tuple(p for p in pieces if p.start_s < p.stop_s))
 
 
@@ -178,7 +194,9 @@ def halved(fit: Fit, shortest_s: float) -> tuple[Piece, ...]:
     if not (waves := list(_waves(fit))) or (at_s := best_cut(fit, [np.ones(fit.grid.count), *waves])) is None:
         return ()
     cut = [p for p in fit.pieces if p.source.flickers and p.start_s + shortest_s < at_s < p.stop_s - shortest_s]
-    halves = [half for p in cut for half in (replace(p, stop_s=at_s, is_last=False), replace(p, start_s=at_s, is_first=False))]
+    halves = [
+        half for p in cut for half in (replace(p, stop_s=at_s, is_last=False), replace(p, start_s=at_s, is_first=False))
+    ]
     return (*(piece for piece in fit.pieces if piece not in cut), *halves) if cut else ()
 
 
@@ -186,10 +204,8 @@ def split(fit: Fit, _: Leftover) -> Fit | None:
     """The flicker broke off, and went on at another level or lag."""
     if not (pieces := halved(fit, _SHORTEST_PIECE_S)):
         return None
-    plain = _refitted(fit, pieces=pieces)
-    if plain.variance < 0.1 * fit.variance and is_upright(plain):
-        return plain
-    locked = relock(plain)
+    parted = Fit(fit.window, replace(fit.guess, pieces=pieces))
+    plain, locked = settled(parted), relock(parted)
     return locked if locked and (locked.variance < 0.9 * plain.variance or not is_upright(plain)) else plain
 
 

@@ -15,7 +15,7 @@ SLOWEST_POLE_S = 1 / (2 * np.pi * 50)
 _HIGHEST_HIGHPASS_HZ = 25.0
 _CUTOFF_HZ = (40, 800)  # the lowest is a twelfth of the capture's rate, within these
 _CLEARLY_BETTER = 40  # times the variance of what is left
-_WORTH_LEARNING = 0.01  # of the amplitude
+_WORTH_LEARNING = 0.003  # of the amplitude
 
 
 def better_response(fit: Fit, recorded: Floats, resting: float) -> tuple[Response, float] | None:
@@ -27,7 +27,7 @@ def better_response(fit: Fit, recorded: Floats, resting: float) -> tuple[Respons
         """Whether more is left than noise, and enough to matter."""
         noise = 1.5 * float(np.median(np.abs(residual)))
         white = float(np.median(np.abs(np.diff(residual, 2)))) / 1.65
-        is_sharp = np.abs(residual).max() > max(5 * noise, _WORTH_LEARNING * (2 if is_fast else 10) * window.amplitude)
+        is_sharp = np.abs(residual).max() > max(5 * noise, _WORTH_LEARNING * (5 if is_fast else 30) * window.amplitude)
         return bool(is_sharp or np.var(residual) > 1.3 * white**2 + (_WORTH_LEARNING * window.amplitude) ** 2)
 
     if not is_wanting(fit.residual):
@@ -40,7 +40,7 @@ def better_response(fit: Fit, recorded: Floats, resting: float) -> tuple[Respons
     for number, piece in enumerate(fit.pieces):
         rows = terms(piece, canvas, 0)
         drawn += fit.weight("gain", number) * (rows["mean"] + rows.get("swing", 0))
-        drawn += fit.weight("pedestal", number) * rows["mean"]
+        drawn += fit.pedestal(number) * rows["mean"]
     spectrum, frequencies_hz = fft.rfft(drawn), fft.rfftfreq(canvas.count, canvas.step_s)
     kept = np.ones(grid.count) if fit.guess.masked is None else ~fit.guess.masked
     others = fit.kept / (np.linalg.norm(fit.kept, axis=1, keepdims=True) + 1e-300)
@@ -59,7 +59,9 @@ def better_response(fit: Fit, recorded: Floats, resting: float) -> tuple[Respons
         light = fft.irfft(spectrum * response.at(frequencies_hz, later_s), canvas.count)[canvas.sampled]
         change = projected(light - before)
         found = rest + (response.highpass_hz - window.response.highpass_hz) * integral - change
-        return (found - change * (found @ change) / (change @ change + 0.01 * (light @ light) + 1e-300)) / window.amplitude
+        return (
+            found - change * (found @ change) / (change @ change + 0.01 * (light @ light) + 1e-300)
+        ) / window.amplitude
 
     def at(order: int, values: Floats) -> tuple[Response, float]:
         later_ms, pole_ms, highpass_hz, *sharpness = (values - 1).tolist()  # away from zero, for the solver's steps

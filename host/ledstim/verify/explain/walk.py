@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +26,8 @@ from ledstim.verify.saturation import is_saturated
 from ledstim.verify.signals import block_means, boxcar
 
 _MARGIN_S = 0.15  # fitted on either side of what a window accounts for, so that nothing falls between two
+_LONG_WINDOW_S = 4.0
+_PATIENCE = 8  # short windows after a long one has failed
 _SAME_CLOCK = 1e-3  # a wave that runs farther off than this does not take its step's end along
 _TIMED_EDGE_S = 0.001
 _SIDEBAND_READINGS = 3  # of a source in clean windows, and as many again in others
@@ -38,34 +42,63 @@ def explain(capture: Capture, sources: list[Source], tolerances: Tolerances) -> 
     followers = [_Follower(bench) for bench in benches]
     watched = {led for sensor in seeing for led in sensor.leds}
     unwatched = Showings(source for source in sources if source.output.led not in watched and not capture.free_running)
-    for start_s, stop_s in _windows(capture, benches):
-        grid = binning.grid(start_s - _MARGIN_S, stop_s + _MARGIN_S)
+    onsets_s = np.unique([s.start_s for bench in benches for s in bench.showings.all if s.source.flickers])
+    shown = Showings(sources)
+    edges_s = np.unique([shown.starts_s, shown.stops_s])
+
+    def attempts(start_s: float, stop_s: float) -> Iterator[_Attempt]:
+        lag_s = followers[0].lag_s(start_s)
+        grid = binning.grid(
+            *(lag_s + shown.clear_s(at_s + way * _MARGIN_S - lag_s, way) for at_s, way in ((start_s, -1), (stop_s, 1)))
+        )
         if grid.count < FEWEST_BINS:
-            continue
+            return
         guesses = [follower.guess(grid) for follower in followers]
-        lights = [Light(g.pieces, grid, Canvas(grid, bench.response)) for g, bench in zip(guesses, benches, strict=True)]
-        everyone = as_intended(unwatched, grid, followers[0].lag_s(start_s))
+        lights = [
+            Light(g.pieces, grid, Canvas(grid, bench.response)) for g, bench in zip(guesses, benches, strict=True)
+        ]
+        everyone = as_intended(unwatched, grid, lag_s)
         for guess, light in zip(guesses, lights, strict=True):
             everyone |= by_output(guess.pieces, light)
         for follower, guess, light in zip(followers, guesses, lights, strict=True):
-            neighbours = {output: row for output, row in everyone.items() if output.led not in follower.bench.sensor.leds}
-            follower.follow(grid, grid.between(start_s, stop_s), guess, light, neighbours)
+            yield follower.attempt(grid, guess, light, everyone)
+
+    (start_s, last_s), calm = capture.extent_s, 0
+    while benches and start_s < last_s:
+        length_s = max(bench.showings.window_s(start_s) for bench in benches)
+        # Where nothing changes and all has been well, one long window is tried in place of several.
+        next_s = min([last_s, *edges_s[edges_s.searchsorted(start_s - _MARGIN_S) :][:1]])
+        stop_s = min(start_s + _LONG_WINDOW_S, next_s - length_s)
+        tried = (
+            list(takewhile(lambda a: a.left.is_clean, attempts(start_s, stop_s)))
+            if calm > 0 and stop_s > start_s + 2 * length_s
+            else None
+        )
+        if tried is None or len(tried) < len(followers):
+            calm = min(calm, 0) + 1 if tried is None else -_PATIENCE
+            stop_s = _window_end_s(start_s, length_s, onsets_s, last_s)
+            tried = list(attempts(start_s, stop_s))
+        for follower, attempt in zip(followers, tried, strict=False):
+            follower.record(attempt, start_s, stop_s)
+        start_s = stop_s
     return [follower.account for follower in followers]
 
 
-def _windows(capture: Capture, benches: list[Bench]) -> Iterator[tuple[float, float]]:
-    start_s, last_s = capture.extent_s
-    onsets_s = np.unique([s.start_s for bench in benches for s in bench.showings.all if s.source.flickers])
-    while benches and start_s < last_s:
-        length_s = max(bench.showings.window_s(start_s) for bench in benches)
-        stop_s = start_s + length_s
-        # A sliver of a wave is hard to lock onto, so the window ends before it.
-        late = onsets_s[slice(*onsets_s.searchsorted([start_s + 0.5 * length_s, stop_s + _MARGIN_S]))]
-        if len(late):
-            stop_s = float(late[0]) - _MARGIN_S - 0.05
-        stop_s = last_s if last_s - stop_s < 0.5 * length_s else stop_s
-        yield start_s, stop_s
-        start_s = stop_s
+def _window_end_s(start_s: float, length_s: float, onsets_s: Floats, last_s: float) -> float:
+    """A sliver of a wave is hard to lock onto, so a window ends before it."""
+    late_s = onsets_s[slice(*onsets_s.searchsorted([start_s + 0.5 * length_s, start_s + length_s + _MARGIN_S]))]
+    stop_s = float(late_s[0]) - _MARGIN_S - 0.05 if len(late_s) else start_s + length_s
+    return last_s if last_s - stop_s < 0.5 * length_s else stop_s
+
+
+class _Attempt(NamedTuple):
+    """A window fitted as expected, before any repair."""
+
+    guess: Guess
+    fit: Fit
+    left: Leftover
+    saturated: bool
+    spikes_s: list[float]
 
 
 class _Follower:
@@ -73,7 +106,7 @@ class _Follower:
 
     def __init__(self, bench: Bench) -> None:
         self.bench, self.account = bench, Account(bench)
-        self._carried: dict[Showing, list[Piece]] = {}
+        self._carried: dict[Showing, list[Piece]] = {piece.showing: [piece] for piece in bench.opening}
         self._switches_s: list[float] = []
         self._clock = [(bench.delay_at_s, bench.delay_s)] * 2  # the first and the latest time and lag
         self._lamp_until_s = -np.inf  # after a switch, the room's lines are unknown until the next darkness
@@ -87,33 +120,39 @@ class _Follower:
     def guess(self, grid: Grid) -> Guess:
         start_s, stop_s = grid.time_s[0], grid.time_s[-1]
         pieces = [piece for own in self._carried.values() for piece in own if piece.stop_s > start_s - 0.02]
+        known_s = {piece.showing.stop_s: piece.stop_s for piece in pieces if piece.is_last}
         for showing in self.bench.showings.within(start_s - self.lag_s(start_s), stop_s - self.lag_s(stop_s)):
             if showing not in self._carried:
+                ends_s = (known_s.get(due_s, due_s + self.lag_s(due_s)) for due_s in (showing.start_s, showing.stop_s))
                 piece = self.bench.piece(showing, self.lag_s(showing.start_s))
-                pieces.append(replace(piece, stop_s=showing.stop_s + self.lag_s(showing.stop_s)))
+                pieces.append(replace(piece, start_s=next(ends_s), stop_s=next(ends_s)))
         return Guess(tuple(pieces), tuple(at_s for at_s in self._switches_s if at_s > start_s + grid.step_s))
 
-    def follow(self, grid: Grid, core: slice, guess: Guess, light: Light, neighbours: Mapping[Output, Floats]) -> None:
-        bench = self.bench
-        recorded, spikes_s = grid.read(bench.sensor.samples)
-        window = bench.window(grid, recorded, neighbours)
+    def attempt(self, grid: Grid, guess: Guess, light: Light, everyone: Mapping[Output, Floats]) -> _Attempt:
+        bench, raw = self.bench, grid.raw(self.bench.sensor.samples)
+        recorded, spikes_s = grid.binned(raw)
+        window = bench.window(grid, recorded, {o: row for o, row in everyone.items() if o.led not in bench.sensor.leds})
         if grid.time_s[0] < self._lamp_until_s:
             window = replace(window, lines=replace(window.lines, are_bounded=False))
         fit = settled(Fit(window, guess, light))
-        is_hopeless = self._hopeless_cost and 0.7 < bench.leftover(fit).cost / grid.count / self._hopeless_cost < 1.3
-        first, (fit, left) = fit, repaired(fit, bench.leftover, () if is_hopeless else REPAIRS)
-        self._hopeless_cost = left.cost / grid.count if fit is first and left.excess else 0.0
+        return _Attempt(guess, fit, bench.leftover(fit), is_saturated(raw, bench.sensor.limits), spikes_s)
+
+    def record(self, attempt: _Attempt, start_s: float, stop_s: float) -> None:
+        guess, fit, left, saturated, spikes_s = attempt
+        bench, grid, core = self.bench, fit.grid, fit.grid.between(start_s, stop_s)
+        if not 0.7 * self._hopeless_cost < left.cost / grid.count < 1.3 * self._hopeless_cost:
+            fit, left = repaired(fit, bench.leftover, REPAIRS, left)
+        self._hopeless_cost = left.cost / grid.count if fit is attempt.fit and left.excess else 0.0
         if left.is_clean:
             bench.remember(fit)
         start_s, stop_s = grid.time_s[core.start] - grid.step_s / 2, grid.time_s[core.stop - 1] + grid.step_s / 2
         self.account.spikes_s += [at_s for at_s in spikes_s if start_s <= at_s < stop_s]
-        self._record_light(fit, left, core)
+        self._record_light(fit, left, core, saturated)
         self._record_changes(fit, guess, core, start_s, stop_s)
         self._carry(fit, guess, start_s, stop_s)
 
-    def _record_light(self, fit: Fit, left: Leftover, core: slice) -> None:
-        account, grid, sensor = self.account, fit.grid, self.bench.sensor
-        saturated = is_saturated(grid.raw(sensor.samples), sensor.limits)
+    def _record_light(self, fit: Fit, left: Leftover, core: slice, saturated: bool) -> None:
+        account, grid = self.account, fit.grid
         for number, piece in enumerate(fit.pieces):
             own = account.readings.setdefault(piece.source, [])
             wanted = len(own) < (1 if left.is_clean else 2) * _SIDEBAND_READINGS
@@ -149,10 +188,11 @@ class _Follower:
         if fit.guess.has_shadow:
             account.shadows_s.append((start_s + stop_s) / 2)
         rest = fit.residual if fit.guess.masked is None else fit.residual * ~fit.guess.masked
-        for number, piece in enumerate(fit.pieces):  # the room's spline and a fade can stand in for each other
-            rest = rest + fit.weight("pedestal", number) * fit.light.terms[number]["mean"] if piece.fade_s else rest
-        time_s, level = (block_means(row, grid.bins(SLOW_STEP_S)) for row in (grid.time_s, fit.drift + rest))
-        changes = np.array([time_s[1:], np.diff(level)])
+        means = sum(
+            (fit.pedestal(n) * rows["mean"] for n, rows in enumerate(fit.light.terms) if fit.pieces[n].fade_s), 0 * rest
+        )
+        time_s, *levels = (block_means(row, grid.bins(SLOW_STEP_S)) for row in (grid.time_s, fit.drift + rest, means))
+        changes = np.array([time_s[1:], *np.diff(levels)])
         account.slow.append(changes[:, (time_s[1:] >= start_s) & (time_s[1:] < stop_s)].astype(np.float32))
 
     def _carry(self, fit: Fit, guess: Guess, start_s: float, stop_s: float) -> None:
@@ -165,7 +205,9 @@ class _Follower:
             if piece.start_s < stop_s and fit.grid.time_s[-1] < piece.stop_s == old.stop_s and piece.source.flickers:
                 since = piece if piece.is_first and piece.start_s > start_s else old
                 later_s = piece.lag_at(stop_s) - since.lag_at(max(start_s, since.start_s))
-                fallen_s.setdefault(piece.stop_s, []).append(later_s * (abs(piece.slope) < _SAME_CLOCK and abs(later_s) < 0.1))
+                fallen_s.setdefault(piece.stop_s, []).append(
+                    later_s * (abs(piece.slope) < _SAME_CLOCK and abs(later_s) < 0.1)
+                )
         for number, piece in sorted(enumerate(fit.pieces), key=lambda pair: pair[1].start_s):
             ends_s = piece.stop_s + float(np.median(fallen_s.get(piece.stop_s, 0.0)))
             if piece.start_s < stop_s:

@@ -10,7 +10,7 @@ from ledstim.verify.capture import Capture
 from ledstim.verify.explain.account import Account
 from ledstim.verify.judge.docket import Docket, Times
 from ledstim.verify.judge.series import Series
-from ledstim.verify.markers import pulses
+from ledstim.verify.markers import is_too_noisy, pulses
 from ledstim.verify.signals import UNKNOWN
 from ledstim.verify.verdict import Check
 
@@ -30,21 +30,35 @@ class Clock:
     """The lag that a sensor's light has when all is well."""
 
     def __init__(self, account: Account, capture: Capture) -> None:
-        timed = sorted((e.due_s, *e.lag_s) for e in account.edges if e.lag_s.sd < _TIMED_S and not _is_faded(e.starting + e.stopping))
+        timed = sorted(
+            (e.due_s, *e.lag_s)
+            for e in account.edges
+            if e.lag_s.sd < _TIMED_S and not _is_faded(e.starting + e.stopping)
+        )
         sharp_s = max(_SHARP_S, 2 * np.percentile([sd for *_, sd in timed] or [0], 25))
         timed = [edge for edge in timed if edge[2] < sharp_s]
         time_s, lag_s, sd_s = np.array(timed).reshape(-1, 3).T
         self.is_known, self.slope = bool(timed), UNKNOWN
         self.steps: list[tuple[float, float, float]] = []  # the edges on either side, and the size
-        self.sd_s = float(np.hypot(np.median(sd_s) / min(len(sd_s), _NEIGHBOURS) ** 0.5, sampling_doubt_s(account))) if timed else np.inf
-        self._points = np.zeros(1), np.array([np.median(lag_s) if timed else account.bench.delay_s])
+        self.sd_s = (
+            float(np.hypot(np.median(sd_s) / min(len(sd_s), _NEIGHBOURS) ** 0.5, sampling_doubt_s(account)))
+            if timed
+            else np.inf
+        )
+        self._points = (
+            np.zeros(1),
+            np.array([np.sort(lag_s)[(len(timed) - 1) // 2] if timed else account.bench.delay_s]),
+        )
         if len(timed) > 2 and not capture.synchronous and not capture.free_running:
             series = Series(time_s, lag_s, sd_s**2 + sampling_doubt_s(account) ** 2, np.arange(len(timed)) == 0)
-            series, steps = series.with_steps(float(account.bench.tolerances.delay))
+            series, steps = series.with_steps(float(account.bench.tolerances.delay), 2)
             self.slope = series.fitted()[0]
             self.steps = [(time_s[at - 1], time_s[at], size_s) for at, size_s in steps]
             slope = self.slope.value if self.slope.sd < np.inf else 0.0
-            self._points = time_s, median_filter(lag_s - slope * time_s, min(_NEIGHBOURS, len(timed) | 1), mode="mirror") + slope * time_s
+            self._points = (
+                time_s,
+                median_filter(lag_s - slope * time_s, min(_NEIGHBOURS, len(timed) | 1), mode="mirror") + slope * time_s,
+            )
 
     def lag_s(self, time_s: float) -> float:
         return float(np.interp(time_s, *self._points))
@@ -61,7 +75,13 @@ def _is_faded(showings: list) -> bool:  # type: ignore[type-arg]
 def judge_markers(docket: Docket, timeline: Timeline, clock: Clock | None) -> dict[float, float]:
     """Returns the lag of each marker that was found, by the time at which it was due."""
     capture, rate_hz = docket.capture, float(timeline.rate_hz)
-    if capture.marker is None:
+    if capture.marker is None or not len(capture.marker):
+        return {}
+    if is_too_noisy(capture):
+        docket.enter(
+            Check("marker", None, "inconclusive", note="its line is too noisy to read; is it connected?"),
+            [capture.extent_s],
+        )
         return {}
     first_s, last_s = capture.extent_s[0], len(capture.marker) / capture.rate_hz - (capture.zero_s or 0)
     seen = np.reshape(pulses(capture), (-1, 2)) - (capture.zero_s or 0)
@@ -75,19 +95,35 @@ def judge_markers(docket: Docket, timeline: Timeline, clock: Clock | None) -> di
             continue
         at = int(np.abs(seen[:, 0] - near_s).argmin()) if len(seen) else None
         if at is None or abs(seen[at, 0] - near_s) > reach_s:
-            faults.append(((due_s, due_s + width_s), f"marker {code} is missing: its lowest line stayed low; check that wire"))
+            faults.append(
+                ((due_s, due_s + width_s), f"marker {code} is missing: its lowest line stayed low; check that wire")
+            )
             continue
         (rise_s, fall_s), is_due[at] = seen[at], True
         lags_s[due_s] = rise_s - due_s
-        if capture.is_own and abs(fall_s - rise_s - width_s) > float(docket.tolerances.edges) + 1 / capture.rate_hz and fall_s < last_s:
-            faults.append(((due_s, due_s + width_s), f"marker {code} lasted {1e3 * (fall_s - rise_s):.3g} ms, not {1e3 * width_s:.3g}"))
+        if (
+            capture.is_own
+            and abs(fall_s - rise_s - width_s) > float(docket.tolerances.edges) + 1 / capture.rate_hz
+            and fall_s < last_s
+        ):
+            faults.append(
+                (
+                    (due_s, due_s + width_s),
+                    f"marker {code} lasted {1e3 * (fall_s - rise_s):.3g} ms, not {1e3 * width_s:.3g}",
+                )
+            )
     faults += _strays(seen[~is_due].tolist(), clock) if capture.is_own else ()
     found = [(docket.incident("marker fault", "marker", times, cause, None), times) for times, cause in sorted(faults)]
-    docket.count(Check("marker", None, "pass", expected=0, tolerance=0, note=f"{len(lags_s)} pulses on its lowest line"), found)
+    docket.count(
+        Check("marker", None, "pass", expected=0, tolerance=0, note=f"{len(lags_s)} pulses on its lowest line"), found
+    )
     return lags_s
 
 
 def _strays(seen: list[list[float]], clock: Clock | None) -> Iterator[tuple[Times, str]]:
     for rise_s, fall_s in seen:
         times = clock.due(rise_s, fall_s) if clock else (rise_s, fall_s)
-        yield (times[0] + 0.001, times[1]), "the lowest line went high with no odd code due: a wrong code, or lines that touch"
+        yield (
+            (times[0] + 0.001, times[1]),
+            "the lowest line went high with no odd code due: a wrong code, or lines that touch",
+        )

@@ -53,13 +53,23 @@ class Docket:
         self.incidents: list[tuple[Incident, Times, Account | None]] = []
         self.notes: list[str] = []
         self.trials = _ledger(timeline)
-        self._starts_s, self._stops_s = np.array([(t.onset_s, t.onset_s + t.duration_s) for t in self.trials]).reshape(-1, 2).T
+        self._starts_s, self._stops_s = (
+            np.array([(t.onset_s, t.onset_s + t.duration_s) for t in self.trials]).reshape(-1, 2).T
+        )
         self._told_from_s = 0.0 if capture.zero_is_true else capture.zero_s or 0.0
         self._counts: dict[tuple[str, str], int] = {}
 
     def _touched(self, times: Times) -> range:
         margin_s = min(_TRIAL_MARGIN_S, 0.45 * (times[1] - times[0]))
-        return range(*map(int, (self._stops_s.searchsorted(times[0] + margin_s, "right"), self._starts_s.searchsorted(times[1] - margin_s, "right"))))
+        return range(
+            *map(
+                int,
+                (
+                    self._stops_s.searchsorted(times[0] + margin_s, "right"),
+                    self._starts_s.searchsorted(times[1] - margin_s, "right"),
+                ),
+            )
+        )
 
     def told_s(self, time_s: float) -> float:
         """A time as users are told it."""
@@ -74,13 +84,17 @@ class Docket:
         self.checks.append(check)
         self.mark(check.status, f"{check.led or 'all'}: {check.name}: {check.note}", times)
 
-    def tell(self, source: Source, name: str, status: Status, note: str, unit: str = "", **figures: float | None) -> None:
+    def tell(
+        self, source: Source, name: str, status: Status, note: str, unit: str = "", **figures: float | None
+    ) -> None:
         """A check that holds for every showing of a source."""
         values = {key: None if value is None else float(value) for key, value in figures.items()}
         check = Check(name, source.output.led, status, unit=unit, stimulus=source.stimulus, note=note, **values)
         self.enter(check, times_of(source.showings))
 
-    def incident(self, kind: str, led: str, times: Times, cause: str, account: Account | None, size_s: float | None = None) -> Incident:
+    def incident(
+        self, kind: str, led: str, times: Times, cause: str, account: Account | None, size_s: float | None = None
+    ) -> Incident:
         first_s, last_s = self.capture.extent_s
         times = max(times[0], first_s), max(first_s, min(times[1], last_s))
         labels = tuple(label for at in self._touched(times) if "trial" in (label := self.trials[at].label))
@@ -92,23 +106,39 @@ class Docket:
             self.incidents.append((found, times, account))
         return found
 
-    def count(self, check: Check, found: Sequence[tuple[Incident, Times]], unsure: Sequence[Times] = (), doubt: str = "") -> None:
+    def count(
+        self, check: Check, found: Sequence[tuple[Incident, Times]], unsure: Sequence[Times] = (), doubt: str = ""
+    ) -> None:
         """A check of how often something happened. `unsure` is when it could have, unseen."""
         if len(found) > (check.tolerance or 0):
             for incident, times in found:
                 self.mark("fail", f"{incident.led}: {replace(incident, trials=())}", [times])
         note = "; ".join(str(incident) for incident, _ in found[:3]) + "; …" * bool(len(found) > 3)
         status: Status = "fail" if len(found) > (check.tolerance or 0) else "inconclusive" if unsure else "pass"
-        self.checks.append(replace(check, status=status, measured=len(found), note=doubt if status == "inconclusive" else note or check.note))
+        self.checks.append(
+            replace(
+                check,
+                status=status,
+                measured=len(found),
+                note=doubt if status == "inconclusive" else note or check.note,
+            )
+        )
         self.mark("inconclusive", f"{check.led or 'all'}: {check.name}: {doubt}", unsure)
 
-    def hold(self, source: Source, account: Account, what: Quantity, found: Sequence[Measured], whole: Estimate | None = None) -> Status:
+    def hold(
+        self, source: Source, account: Account, what: Quantity, found: Sequence[Measured], whole: Estimate | None = None
+    ) -> Status:
         """Each measurement that is plainly wrong fails its own time. The others are pooled, and stand for all the rest."""
         usable = [each for each in found if not each.is_void]
         wrong = [each for each in usable if _status(each.value, each.doubt, what) == "fail"]
-        odd = [each for each in usable if each not in wrong and abs(each.value.value - what.expected) > max(what.tolerance, 5 * np.hypot(each.value.sd, each.doubt))]
+        odd = [
+            each
+            for each in usable
+            if each not in wrong
+            and abs(each.value.value - what.expected) > max(what.tolerance, 5 * np.hypot(each.value.sd, each.doubt))
+        ]
         rest = [each for each in usable if each not in wrong]
-        value = whole if whole and not wrong else pooled(each.value for each in rest)
+        value = whole if whole and not wrong and len(usable) == len(found) else pooled(each.value for each in rest)
         status = _status(value, min((each.doubt for each in rest), default=0.0), what)
         note = what.note if status == "pass" else what.cause(value.value) if status == "fail" else UNSURE
         if status == "inconclusive" and what.if_unsure:
@@ -129,11 +159,20 @@ class Docket:
             for each in wrong:
                 self.mark("fail", f"{led}: {what.name}: {what.cause(each.value.value)}", [each.times])
             if not is_throughout:
-                runs = [(times, max(run, key=lambda each: abs(each.value.value - what.expected))) for times, run in _runs(wrong)]
-                incidents = [self.incident(what.kind, led, times, what.cause(each.value.value), account) for times, each in runs]
+                runs = [
+                    (times, max(run, key=lambda each: abs(each.value.value - what.expected)))
+                    for times, run in _runs(wrong)
+                ]
+                incidents = [
+                    self.incident(what.kind, led, times, what.cause(each.value.value), account) for times, each in runs
+                ]
                 note = "; ".join(map(str, incidents[:3])) + "; …" * bool(len(incidents) > 3)
         measured, doubt = (float(value.value), 2 * float(value.sd)) if value.sd < np.inf else (None, None)
-        self.checks.append(Check(what.name, led, status, measured, what.expected, what.tolerance, doubt, what.unit, source.stimulus, note))
+        self.checks.append(
+            Check(
+                what.name, led, status, measured, what.expected, what.tolerance, doubt, what.unit, source.stimulus, note
+            )
+        )
         return status
 
     def ledger(self) -> list[Trial]:
@@ -147,7 +186,11 @@ class Docket:
 
 def _status(value: Estimate, doubt: float, what: Quantity) -> Status:
     status = decide(value.value - what.expected, what.tolerance, value.sd)
-    return decide(value.value - what.expected, what.tolerance, float(np.hypot(value.sd, doubt))) if status == "fail" else status
+    return (
+        decide(value.value - what.expected, what.tolerance, float(np.hypot(value.sd, doubt)))
+        if status == "fail"
+        else status
+    )
 
 
 def _runs(found: list[Measured]) -> Iterable[tuple[Times, list[Measured]]]:
@@ -169,7 +212,10 @@ def _ledger(timeline: Timeline) -> list[Trial]:
             rows.append((events[0].start, max(event.stop for event in events), _label(events)))
     else:
         starts = sorted({event.start for event in timeline.events if event.start < timeline.samples})
-        rows = [(a, b, f"step {n}") for n, (a, b) in enumerate(zip(starts, [*starts[1:], timeline.samples], strict=False), 1)]
+        rows = [
+            (a, b, f"step {n}")
+            for n, (a, b) in enumerate(zip(starts, [*starts[1:], timeline.samples], strict=False), 1)
+        ]
     return [Trial(n, a / rate_hz, (b - a) / rate_hz, "pass", None, label) for n, (a, b, label) in enumerate(rows, 1)]
 
 

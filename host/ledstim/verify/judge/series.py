@@ -36,32 +36,44 @@ class Series:
         slope = float(weight @ (time_s * lag_s)) / spread
         return Estimate(slope, spread**-0.5), lag_s - slope * time_s
 
-    def roughness(self) -> float:
-        """By how much the variances are too small: noise may be pink, and a screen's or an Arduino's timing wanders."""
-        scatter = self.fitted()[1] / np.sqrt(self.variance)
-        spare = len(scatter) - int(self.begins.sum()) - 1
+    def roughness(self) -> tuple[float, float]:
+        """By how much the variances are too small, as in pink noise; and how far the lag wanders, as a screen's does."""
+        part, weight = np.cumsum(self.begins) - self.begins[0], 1 / self.variance
+        time_s, lag_s = self._centred(self.time_s), self._centred(self.lag_s)
+        slopes = np.bincount(part, weight * time_s * lag_s) / (np.bincount(part, weight * time_s**2) + TINY)
+        scatter = (lag_s - slopes[part] * time_s) * np.sqrt(weight)  # each part about its own line: one may be wrong
+        spare = len(scatter) - 2 * int(self.begins.sum())
         if spare < 8:
-            return 1.0
+            return 1.0, 0.0
         alike = float(scatter[1:] @ scatter[:-1]) / (float(scatter @ scatter) + TINY)
-        lasting = (1 + min(alike, 0.98)) / (1 - min(alike, 0.98)) if alike > 3 / spare**0.5 else 1.0
-        return max(1.0, float(scatter @ scatter) / spare * lasting)
+        alike = min(alike, 0.9) * (alike > 3 / spare**0.5)
+        wander_s = float(alike * (scatter @ scatter) / np.sum(1 / self.variance)) ** 0.5
+        return max(1.0, float(scatter @ scatter) / spare * (1 + alike) / (1 - alike)), wander_s
 
-    def with_steps(self, least_s: float) -> tuple["Series", list[tuple[int, float]]]:
-        """The series begun afresh after each step; and each step's first value and size."""
+    def with_steps(self, least_s: float, fewest: int) -> tuple["Series", list[tuple[int, float]]]:
+        """The series begun afresh after each step; and each step's first value and size. `fewest` values must show it."""
         series, steps = self, []
         inside = ~self.begins[1:] & (np.diff(self.time_s) > 0)
         slope = float(np.median(np.diff(self.lag_s)[inside] / np.diff(self.time_s)[inside])) if inside.any() else 0.0
         while len(steps) < _MOST_STEPS:
             # The median is deaf to steps but noisy, and least squares the reverse.
-            found = series._largest_step(slope, least_s) or series._largest_step(series.fitted()[0].value, least_s)
+            found = series._largest_step(slope, least_s, fewest) or series._largest_step(
+                series.fitted()[0].value, least_s, fewest
+            )
             if not found:
                 break
             steps.append(found)
-            series = Series(self.time_s, self.lag_s, self.variance, series.begins | (np.arange(len(self.begins)) == found[0]))
+            series = Series(
+                self.time_s, self.lag_s, self.variance, series.begins | (np.arange(len(self.begins)) == found[0])
+            )
         return series, sorted(steps)
 
-    def _largest_step(self, slope: float, least_s: float) -> tuple[int, float] | None:
-        level, weight, at = self._centred(self.lag_s - slope * self.time_s), 1 / self.variance, np.arange(len(self.begins))
+    def _largest_step(self, slope: float, least_s: float, fewest: int) -> tuple[int, float] | None:
+        level, weight, at = (
+            self._centred(self.lag_s - slope * self.time_s),
+            1 / self.variance,
+            np.arange(len(self.begins)),
+        )
         starts = np.flatnonzero(self.begins | (at == 0))
         part = np.cumsum(self.begins) - self.begins[0]
         first, stop = starts[part], np.append(starts[1:], len(at))[part]
@@ -74,14 +86,21 @@ class Series:
         for side in _SIDES:
             a, b = np.maximum(first, at - side), np.minimum(stop, at + side)
             (before, early), (after, late) = mean(a, at), mean(at, b)
-            clearness = np.abs(after - before) / np.sqrt(early + late) * (np.abs(after - before) > least_s) * (at > first)
+            clearness = (
+                np.abs(after - before)
+                / np.sqrt(early + late)
+                * (np.abs(after - before) > least_s)
+                * (np.minimum(at - first, stop - at) >= fewest)
+            )
             for cut in np.argsort(-clearness)[:_MOST_CANDIDATES].tolist():
                 if clearness[cut] < _CLEAR:
                     break
                 near = slice(max(first[cut], cut - 3 * side), min(stop[cut], cut + 3 * side))
                 own = Series(self.time_s[near], self.lag_s[near], self.variance[near], at[near] == cut)
                 own.begins[0] = True
-                local, scatter = own.fitted() if len(own.begins) > 5 else (Estimate(slope, 0), np.zeros(len(own.begins)))
+                local, scatter = (
+                    own.fitted() if len(own.begins) > 5 else (Estimate(slope, 0), np.zeros(len(own.begins)))
+                )
                 fitted_s = own.lag_s - scatter - local.value * own.time_s
                 size_s = float(fitted_s[-1] - fitted_s[0] if scatter.any() else after[cut] - before[cut])
                 rough = max(1.0, float(np.median(scatter**2 / own.variance)) / 0.45)

@@ -10,7 +10,7 @@ from ledstim.verify.explain.account import Account, Reading
 from ledstim.verify.judge.clock import Clock, sampling_doubt_s
 from ledstim.verify.judge.docket import Docket, Measured, Quantity
 from ledstim.verify.model.sources import Source
-from ledstim.verify.signals import Estimate, pooled
+from ledstim.verify.signals import UNKNOWN, Estimate, pooled
 
 _MODEL_ERROR = 0.002  # of the span: what one-pole filters and a slightly bent LED leave unexplained
 
@@ -21,20 +21,33 @@ def judge_waveform(docket: Docket, account: Account, source: Source, clock: Cloc
     # A window that a fault has spoilt tells little of the form, unless all are so.
     clean = [reading for reading in readings if reading.is_clean]
 
-    def hold(what: Quantity, value: Callable[[Reading], Estimate], doubt: float, of: Iterable[Reading] = (), whole: Estimate | None = None) -> None:
-        found = [Measured(clock.due(r.start_s, r.stop_s), value(r), doubt, r.saturated and source.is_smooth) for r in of or clean or readings]
+    def hold(
+        what: Quantity,
+        value: Callable[[Reading], Estimate],
+        doubt: float,
+        of: Iterable[Reading] = (),
+        whole: Estimate | None = None,
+    ) -> None:
+        found = [
+            Measured(clock.due(r.start_s, r.stop_s), value(r), doubt, r.saturated and source.is_smooth)
+            for r in of or clean or readings
+        ]
         docket.hold(source, account, what, [each for each in found if each.value.sd < np.inf], whole)
 
     if isinstance(wave, FM):
         index = float(wave.index)
-        what = Quantity("index", index, index * float(tolerances.index) / 100, "", lambda m: f"the index is {m:.3g}, not {index:g}")
+        what = Quantity(
+            "index", index, index * float(tolerances.index) / 100, "", lambda m: f"the index is {m:.3g}, not {index:g}"
+        )
         hold(what, lambda reading: reading.index, _MODEL_ERROR * index)
     if isinstance(wave, Carried):
-        _judge_sidebands(docket, account, source, wave, readings)
+        _judge_sidebands(docket, account, source, wave, readings, clock)
     if source.is_smooth:
         harmonics = np.array([reading.harmonics for reading in clean or readings]).reshape(-1, 4, 2)
         each = np.array([pooled(map(Estimate._make, harmonics[:, order])) for order in range(4)])
-        unsure = "its harmonics lie on other light, or above half the capture's rate" * bool(np.isinf(each[:2, 1]).all())
+        unsure = "its harmonics lie on other light, or above half the capture's rate" * bool(
+            np.isinf(each[:2, 1]).all()
+        )
         what = Quantity("distortion", 0, float(tolerances.distortion), "%", _distorted, "wrong wave", unsure)
         hold(what, lambda reading: _distortion(reading.harmonics), 0.3, readings, _distortion(each))
     if isinstance(wave, Switching):
@@ -44,15 +57,43 @@ def judge_waveform(docket: Docket, account: Account, source: Source, clock: Cloc
             asked, tolerance = 100 * wave.lit_share, float(tolerances.duty)
             wider = pooled(reading.wider_s for reading in clean or readings)
             unsure = "the capture's samples are too far apart" * bool(scale * doubt_s > tolerance / 4)
-            what = Quantity("duty", asked, tolerance, "%", lambda d: f"it is on for {d:.3g} % of a cycle, not {asked:.3g} %", "wrong wave", unsure)
+            what = Quantity(
+                "duty",
+                asked,
+                tolerance,
+                "%",
+                lambda d: f"it is on for {d:.3g} % of a cycle, not {asked:.3g} %",
+                "wrong wave",
+                unsure,
+            )
             whole = Estimate(asked + scale * wider.value, scale * float(np.hypot(wider.sd, doubt_s / 2)))
-            hold(what, lambda r: Estimate(asked + scale * r.wider_s.value, scale * r.wider_s.sd), scale * doubt_s, whole=whole)
+            hold(
+                what,
+                lambda r: Estimate(asked + scale * r.wider_s.value, scale * r.wider_s.sd),
+                scale * doubt_s,
+                whole=whole,
+            )
         timed = [reading.worst_edge_s for reading in readings if reading.worst_edge_s.sd < np.inf]
         worst = max(timed, key=lambda edge: edge.value, default=Estimate(0, np.inf))
         unsure = "the capture's samples are too far apart" * bool(is_coarse) if timed else "no step holds one"
-        what = Quantity("edges", 0, 1e3 * float(tolerances.edges), "ms", lambda ms: f"an edge is {ms:.2g} ms off", "timing error", unsure, "the worst edge, the delay aside")
+        what = Quantity(
+            "edges",
+            0,
+            1e3 * float(tolerances.edges),
+            "ms",
+            lambda ms: f"an edge is {ms:.2g} ms off",
+            "timing error",
+            unsure,
+            "the worst edge, the delay aside",
+        )
         whole = Estimate(1e3 * worst.value, 1e3 * float(np.hypot(worst.sd, doubt_s / 2)))
-        hold(what, lambda r: Estimate(1e3 * r.worst_edge_s.value, 1e3 * r.worst_edge_s.sd), 1e3 * doubt_s, readings, whole)
+        hold(
+            what,
+            lambda r: Estimate(1e3 * r.worst_edge_s.value, 1e3 * r.worst_edge_s.sd),
+            1e3 * doubt_s,
+            readings,
+            whole,
+        )
 
 
 def _distorted(percent: float) -> str:
@@ -69,21 +110,56 @@ def _distortion(harmonics: np.ndarray | None) -> Estimate:
     return Estimate(100 * total, 100 * float(sds.max()))
 
 
-def _judge_sidebands(docket: Docket, account: Account, source: Source, wave: Carried, readings: list[Reading]) -> None:
-    carrier, asked_hz = pooled(reading.carrier_hz for reading in readings if reading.is_clean), float(wave.carrier)
+def _judge_sidebands(
+    docket: Docket, account: Account, source: Source, wave: Carried, readings: list[Reading], clock: Clock
+) -> None:
+    carriers = sorted(reading.carrier_hz for reading in readings if reading.is_clean) or [UNKNOWN]
+    carrier, asked_hz = carriers[len(carriers) // 2], float(wave.carrier)
     tolerance_hz = asked_hz * float(docket.tolerances.frequency) / 1e6
     if abs(carrier.value - asked_hz) > 2 * tolerance_hz + 6 * carrier.sd + 0.01:
         note = f"its carrier is at {carrier.value:.6g} Hz, not {asked_hz:g} Hz"
-        docket.tell(source, "sidebands", "fail", note, "Hz", measured=carrier.value, expected=asked_hz, tolerance=tolerance_hz, uncertainty=2 * carrier.sd)
+        docket.tell(
+            source,
+            "sidebands",
+            "fail",
+            note,
+            "Hz",
+            measured=carrier.value,
+            expected=asked_hz,
+            tolerance=tolerance_hz,
+            uncertainty=2 * carrier.sd,
+        )
         return
     found = [(reading.sideband, reading) for reading in readings if reading.sideband]
     found = [pair for pair in found if pair[1].is_clean] or found
     if not found:
-        docket.tell(source, "sidebands", "not measurable", "its steps are too short, or its lines too fast for the sensor")
+        docket.tell(
+            source, "sidebands", "not measurable", "its steps are too short, or its lines too fast for the sensor"
+        )
         return
-    # One window may be spoilt, and those that are not agree.
-    line, reading = sorted(found, key=lambda pair: abs(pair[0].measured.value - pair[0].expected))[(len(found) - 1) // 2]
-    value = Estimate(100 * line.measured.value, 100 * float(np.hypot(line.measured.sd, _MODEL_ERROR)))
+    line = max((line for line, _ in found), key=lambda line: abs(line.measured.value - line.expected))
     note = f"the line farthest from its value, at {line.frequency_hz:.5g} Hz"
-    what = Quantity("sidebands", 100 * line.expected, float(docket.tolerances.sidebands), "% of span", lambda _: f"{note}: this is another wave", note=note)
-    docket.hold(source, account, what, [Measured((s.start_s, s.stop_s), value, 0, reading.saturated) for s in source.showings], value)
+    what = Quantity(
+        "sidebands",
+        100 * line.expected,
+        float(docket.tolerances.sidebands),
+        "% of span",
+        lambda _: f"{note}: this is another wave",
+        note=note,
+    )
+    values = [
+        Estimate(
+            100 * (line.expected + own.measured.value - own.expected),
+            100 * float(np.hypot(own.measured.sd, _MODEL_ERROR)),
+        )
+        for own, _ in found
+    ]
+    docket.hold(
+        source,
+        account,
+        what,
+        [
+            Measured(clock.due(r.start_s, r.stop_s), value, 0, r.saturated)
+            for value, (_, r) in zip(values, found, strict=True)
+        ],
+    )

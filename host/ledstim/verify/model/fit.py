@@ -14,6 +14,7 @@ from scipy.linalg import lapack
 
 from ledstim.arrays import Bools, Floats
 from ledstim.stimulus.timeline import Output
+from ledstim.stimulus.tones import Sin
 from ledstim.verify.model.grid import Grid
 from ledstim.verify.model.light import HARMONICS, Piece, terms
 from ledstim.verify.model.response import Canvas, Response
@@ -41,6 +42,7 @@ class Window:
     lines: Lines
     full: float  # about what full light reads
     amplitude: float  # of the sensor's fainter stimuli
+    noise: float = np.inf  # the most variance that the sensor's noise gives a bin
     gains: Mapping[Output, float] = field(default_factory=dict)  # the usual ones, crosstalk too, where known
     pedestals: Mapping[Hashable, float] = field(default_factory=dict)  # each source's usual one
     neighbours: Mapping[Output, Floats] = field(default_factory=dict)  # the light of other sensors' LEDs
@@ -70,11 +72,16 @@ class Light:
         self.terms = [{name: next(seen) for name in rows} for rows in self.drawn]
         self.unit = [rows["mean"] + rows["swing"] if "swing" in rows else rows["mean"] for rows in self.terms]
         self.parts = [grid.between(piece.start_s, piece.stop_s) for piece in pieces]
-        times_s = [grid.time_s[part].take([0, -1]) if part.stop > part.start else grid.time_s[:2] for part in self.parts]
+        times_s = [
+            grid.time_s[part].take([0, -1]) if part.stop > part.start else grid.time_s[:2] for part in self.parts
+        ]
         self.middles_s = [float(ends_s.mean()) for ends_s in times_s]
         # Two colours of an LED that flicker alike cannot be timed apart.
         voices = [(p.source.output.led, p.start_s, p.source.cycle_s or p.source) for p in pieces]
         self.timers = [voices.index(voice) for voice in voices]
+        # Nor can the means of LEDs that come and go together.
+        extents = [(p.start_s, p.showing.stop_s, p.source.flickers) for p in pieces]
+        self.companies = [extents.index(extent) for extent in extents]
 
 
 class Fit:
@@ -110,14 +117,19 @@ class Fit:
         self._add(("gain", number), light.unit[number], _USUAL_SD * size if usual else 10 * window.full, gain)
         self._add(("trend", number), light.unit[number] * ramp, 3 * _USUAL_SD * size)
         for name, at_s in (("start", piece.start_s), ("stop", piece.stop_s)):
-            if name in rows:
+            if name in rows and (piece.fade_s or self.grid.time_s[4] < at_s < self.grid.time_s[-5]):
                 doubt_s = 0.1 * piece.fade_s or min(0.001, 0.02 * piece.showing.duration_s)
                 self._add(("edge", at_s), gain * rows[name], doubt_s)
         if not piece.source.flickers:
             return
         if light.timers.count(timer) == 1:  # of two colours, the mean is all that tells their gains apart
-            usual_pedestal = window.pedestals.get(piece.source, 0.0) * size
-            self._add(("pedestal", number), rows["mean"], _USUAL_SD * size, usual_pedestal)
+            doubt = _USUAL_SD / 3 if piece.source in window.pedestals else _USUAL_SD
+            self._add(
+                ("pedestal", light.companies[number]),
+                gain * rows["mean"],
+                doubt,
+                window.pedestals.get(piece.source, 0.0),
+            )
         later, pace_s = gain * rows["later"], piece.source.pace_s
         self._add(("later", timer), later, pace_s / 4)
         self._add(("slope", timer), later * (self.grid.time_s - light.middles_s[timer]), 0.002)
@@ -126,21 +138,33 @@ class Fit:
             self._add(("carrier slope", number), gain * 360 * rows["carrier"] * ramp, 0.2)
         if "wider" in rows:
             self._add(("wider", timer), gain * rows["wider"], 0.001)
-        for name, sd in (("index", 0.5), *((name, 0.05) for name in HARMONICS)):
-            if name in rows:
-                self._add((name, number), gain * rows[name], sd)
+        if "index" in rows:
+            self._add(("index", number), gain * rows["index"], 0.5)
+        others_hz = np.array([other.source.frequency_hz or np.inf for other in self.pieces])
+        for order, name in enumerate(HARMONICS, 2):
+            is_taken = (
+                isinstance(piece.wave, Sin)
+                and np.abs(others_hz - order * piece.source.frequency_hz).min() * np.ptp(ramp) < 0.5
+            )
+            if name in rows and not is_taken:
+                self._add((name, number), gain * rows[name], 0.05)
 
     def _add_room(self) -> None:
         window, grid, lines = self.window, self.grid, self.window.lines
-        is_free = not lines.are_bounded or bool(self.guess.switches_s)
+        first, is_free = len(self._rows), not lines.are_bounded or bool(self.guess.switches_s)
         for hz, amplitude in zip(lines.frequencies_hz, lines.amplitudes / window.amplitude, strict=True):
-            if amplitude > _FAINT_LINE or (is_free and hz < _LAMP_HZ):
+            if is_free and hz < _LAMP_HZ and all(abs(hz - piece.source.frequency_hz) > 2 for piece in self.pieces):
+                amplitude = max(amplitude, 1.1 * _WANDERING_LINE)
+            if amplitude > _FAINT_LINE:
                 rows = line_rows(hz, grid.count, grid.step_s)[: 6 if amplitude > _WANDERING_LINE else 2]
                 for number, row in enumerate(rows):
-                    self._add((hz, number), row, max(amplitude, 2 * _FAINT_LINE) * window.amplitude / 2 ** (number // 2))
+                    self._add(
+                        (hz, number), row, max(amplitude, 2 * _FAINT_LINE) * window.amplitude / 2 ** (number // 2)
+                    )
                 for at_s in self.guess.switches_s:  # a lamp brings its flicker along
                     for number, row in enumerate(rows[:4] * (grid.time_s > at_s)):
                         self._add((hz, number, at_s), row, max(amplitude, 0.05) * window.amplitude)
+        self._lines = slice(first, len(self._rows))
         for at_s in self.guess.switches_s:
             canvas = window.canvas
             step = ((canvas.time_s - at_s) / canvas.step_s + 0.5).clip(0, 1)
@@ -173,7 +197,9 @@ class Fit:
                 width = min(self.grid.bins(_SLOW_NOISE_S), len(left))
                 slow = width * float(np.mean(block_means(left, width) ** 2))
                 spare = max(0.2, 1 - len(self.rows) / len(left))
-                self.noise = noise = max(self.variance / spare, slow, least)
+                self.noise = max(self.variance / spare, slow, least)
+                # What a fault leaves is no noise: it makes every figure less certain, but the priors no stronger.
+                self._ridge = noise = min(self.noise, max(4 * self.window.noise, least))
                 self._widen_crosstalk()
 
     def _widen_crosstalk(self) -> None:
@@ -190,7 +216,7 @@ class Fit:
     @cached_property
     def _doubt_left(self) -> Floats:
         """Each weight's variance, as a share of its prior's."""
-        return self.noise * np.sum(self._whitener**2, axis=0)
+        return self._ridge * np.sum(self._whitener**2, axis=0)
 
     @cached_property
     def basis(self) -> Floats:
@@ -206,15 +232,37 @@ class Fit:
         if at is None or (learned := 1 - self._doubt_left[at]) < 1e-3:
             return UNKNOWN
         value = self._usual[at] + (self.weights[at] - self._usual[at]) / learned
-        return Estimate(float(value), float(self._sds[at] * (self._doubt_left[at] / learned) ** 0.5))
+        return Estimate(
+            float(value), float(self._sds[at] * (self._doubt_left[at] / learned * self.noise / self._ridge) ** 0.5)
+        )
+
+    def gain(self, number: int) -> Estimate:
+        """Slow noise is allowed for as if it lasted; in a flash it can do no more than move every bin alike."""
+        (gain, sd), part = self.estimate("gain", number), self.light.parts[number]
+        brevity = (self.variance * max(1, part.stop - part.start) / self.noise) ** 0.5 + 0.1
+        return Estimate(gain, sd * min(1.0, brevity) if self.pieces[number].showing.is_flash else sd)
+
+    def pedestal(self, number: int) -> float:
+        """The gain that a piece's mean has beyond its swing's."""
+        has_one = self.pieces[number].source.flickers and self.light.timers.count(self.light.timers[number]) == 1
+        return self.pieces[number].gain * self.weight("pedestal", self.light.companies[number]) * has_one
 
     def row(self, *key: Hashable) -> Floats:
         return self.rows[self.keys[key]]
 
     def alone(self, *numbers: int) -> Floats:
         """These pieces' light: the samples less all else that was fitted."""
-        own = [at for key, at in self.keys.items() if at < self._light_rows and key[0] != "edge" and key[1] in numbers]  # type: ignore[index]
-        return self.residual + self.weights[own] @ self.rows[own]
+        own = [
+            at
+            for key, at in self.keys.items()
+            if at < self._light_rows and key[0] not in ("edge", "pedestal") and key[1] in numbers
+        ]  # type: ignore[index]
+        means = sum(self.pedestal(number) * self.light.terms[number]["mean"] for number in numbers)
+        return self.residual + self.weights[own] @ self.rows[own] + means
+
+    @property
+    def lines(self) -> Floats:
+        return self.weights[self._lines] @ self.rows[self._lines]
 
     @property
     def drift(self) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from ledstim.arrays import Floats
 from ledstim.verify.capture import Capture, Samples
@@ -28,7 +29,7 @@ class Binning:
     @classmethod
     def of(cls, capture: Capture, sources: list[Source]) -> "Binning":
         briefest_s = min((showing.briefest_s for source in sources for showing in source.showings), default=1.0)
-        tones_hz = [max(4 * s.wave.highest_hz, _BINS_A_FEATURE * s.frequency_hz) for s in sources]
+        tones_hz = [max(3 * s.wave.highest_hz, _BINS_A_FEATURE * s.frequency_hz) for s in sources]
         wanted_hz = max(_LEAST_RATE_HZ, _BINS_A_FEATURE / briefest_s, *tones_hz)
         finer = 1 if capture.synchronous else min(_MOST_OVERSAMPLING, math.ceil(wanted_hz / capture.rate_hz - 1e-3))
         return cls(capture, max(1, int(capture.rate_hz / wanted_hz + 1e-3)), max(1, finer), briefest_s)
@@ -70,9 +71,12 @@ class Grid:
     def raw(self, samples: Samples) -> Floats:
         return samples[self.first * self.binning.width : (self.first + self.count) * self.binning.width]
 
-    def read(self, samples: Samples) -> tuple[Floats, list[float]]:
+    def read(self, samples: Samples) -> Floats:
+        return self.binned(self.raw(samples))[0]
+
+    def binned(self, raw: Floats) -> tuple[Floats, list[float]]:
         """Each bin's mean; and the times of single samples that were left out for being faster than light can be."""
-        raw, binning = self.raw(samples), self.binning
+        binning = self.binning
         spikes = _spikes(raw, binning.capture.rate_hz) if binning.briefest_s * binning.capture.rate_hz >= 3 else []
         if spikes:
             raw = np.array(raw)
@@ -87,11 +91,10 @@ def _spikes(raw: Floats, rate_hz: float) -> list[int]:
     steps = np.diff(np.concatenate([raw[2:0:-1], raw, raw[-2:-4:-1]]))
     usual = float(np.median(np.abs(steps[:: len(steps) // 200 + 1])))
     found = np.flatnonzero(steps[1:-2] * steps[2:-1] < -((8 * usual) ** 2))
-    if len(found) and 1 / rate_hz <= _NO_LIGHT_IS_BRIEFER_S:
+    if 1 / rate_hz <= _NO_LIGHT_IS_BRIEFER_S:
         size = np.minimum(np.abs(steps[found + 1]), np.abs(steps[found + 2]))
         found = found[np.maximum(np.abs(steps[found]), np.abs(steps[found + 3])) < 0.25 * size]
-    elif len(found) or np.ptp(raw) > 8 * usual:  # one slow sample may be a dropout, unless no light gets that far
-        neighbours = np.stack([np.r_[raw[1], raw[:-1]], raw, np.r_[raw[1:], raw[-2]]])
-        low, high = (extreme(np.median(neighbours, axis=0)[1:-1]) for extreme in (np.min, np.max))
-        found = np.flatnonzero(np.abs(raw - (low + high) / 2) > 0.9 * (high - low))
+    else:  # one slow sample may be a dropout, unless no light gets that far
+        low, high = np.percentile(median_filter(raw, 3, mode="mirror"), [0, 100])
+        found = np.flatnonzero(np.abs(raw - (low + high) / 2) > max(0.9 * (high - low), 8 * usual))
     return found.tolist() if len(found) <= _MOST_SPIKES else []

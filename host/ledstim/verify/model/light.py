@@ -129,7 +129,9 @@ def terms(piece: Piece, canvas: Canvas, highest_hz: float) -> dict[str, Floats]:
     for name, at_s, inward in (("start", piece.start_s, 1), ("stop", piece.stop_s, -1)):
         if time_s[0] - piece.fade_s < at_s < time_s[-1] + piece.fade_s:
             moved = (replace(piece, **{f"{name}_s": at_s + way * step_s / 2}) for way in (1, -1))  # type: ignore[arg-type]
-            inside = shape if piece.fade_s else shape[int(np.clip(time_s.searchsorted(at_s) + inward, 0, len(shape) - 1))]
+            inside = (
+                shape if piece.fade_s else shape[int(np.clip(time_s.searchsorted(at_s) + inward, 0, len(shape) - 1))]
+            )
             found[name] = np.subtract(*(p.gate(time_s, step_s) for p in moved)) / step_s * (mean + swing * inside)
     return found
 

@@ -10,7 +10,7 @@ from ledstim.arrays import Floats
 from ledstim.verify.capture import Sensor
 from ledstim.verify.model.grid import Binning, Grid
 from ledstim.verify.model.sources import Source, darkness, showings_of
-from ledstim.verify.signals import TINY, spectral_lines
+from ledstim.verify.signals import spectral_lines
 
 MAINS_MULTIPLES = {50: (1, 2, 3, 4, 5, 6, 8, 10), 60: (1, 2, 3, 4, 6, 7, 8, 10)}
 _MAINS_WANDER = 0.01
@@ -35,14 +35,16 @@ def line_rows(frequency_hz: float, count: int, step_s: float) -> Floats:
     return np.vstack([pair, pair * ramp, pair * (1.5 * ramp**2 - 0.5)])
 
 
-def line_amplitudes(samples: Floats, frequencies_hz: tuple[float, ...], step_s: float) -> tuple[Floats, Floats]:
+def line_amplitudes(
+    samples: Floats, frequencies_hz: tuple[float, ...], step_s: float, is_dark: bool = True
+) -> tuple[Floats, Floats]:
     """The amplitude of each line, or zero where it may be noise; and the samples without lines and drift."""
     rows, solver = _line_solver(frequencies_hz, len(samples), step_s)
     weights = solver @ samples
     rest, lines = samples - weights @ rows, 2 * len(frequencies_hz)
     amplitudes = np.hypot(weights[0:lines:2], weights[1:lines:2])
     noise = np.median(np.abs(rest)) * 1.5 * (2 / len(samples)) ** 0.5
-    return amplitudes * (amplitudes > 4 * noise), rest
+    return amplitudes * (amplitudes > 4 * noise * is_dark), rest
 
 
 @lru_cache(maxsize=16)
@@ -75,12 +77,19 @@ class Room:
         self._looks = sorted({look for dark in self.darkness for look in _ends(*dark)})
         self._stimuli_hz = np.array([source.frequency_hz for source in sources])
         self._measured: dict[int, Floats] = {}
-        ends = [self._read(look) for look in self._looks[:1] + self._looks[-1:]]
-        self.frequencies_hz = self._frequencies_hz(ends)
-        self._unbounded = np.zeros(len(self.frequencies_hz))
+        first_s, last_s = capture.extent_s
+        lit = [(at_s - _DARK_LOOK_S, at_s + _DARK_LOOK_S) for at_s in np.linspace(first_s, last_s, 5)[[1, 3]]]
+        ends = [self._read(look) for look in self._looks[:1] + self._looks[-1:] or lit]
+        self.frequencies_hz = self._frequencies_hz(ends if self._looks else [])
+        # With no darkness, whatever lies at multiples of the mains may be the room's.
+        self._unbounded = np.max(
+            [line_amplitudes(samples, self.frequencies_hz, binning.step_s, bool(self._looks))[0] for samples in ends],
+            axis=0,
+        )
+        self._is_stimulus = np.abs(np.array(self.frequencies_hz)[:, None] - self._stimuli_hz).min(axis=1) < 1
 
     def _read(self, look: tuple[float, float]) -> Floats:
-        return self._binning.grid(*look).read(self._sensor.samples)[0]
+        return self._binning.grid(*look).read(self._sensor.samples)
 
     def _frequencies_hz(self, looks: list[Floats]) -> tuple[float, ...]:
         """Multiples of the mains as it is; and any other fast line that both the first and the last darkness hold."""
@@ -88,7 +97,10 @@ class Room:
         seen = [[hz for hz, _ in spectral_lines(samples, rate_hz)] for samples in looks]
         found = []
         for nominal_hz, multiples in MAINS_MULTIPLES.items():
-            near = ([hz / n for hz in lines for n in (1, 2) if abs(hz / n / nominal_hz - 1) < _MAINS_WANDER] for lines in seen)
+            near = (
+                [hz / n for hz in lines for n in (1, 2) if abs(hz / n / nominal_hz - 1) < _MAINS_WANDER]
+                for lines in seen
+            )
             strongest = [candidates[0] for candidates in near if candidates]
             mains_hz = round(float(np.mean(strongest or nominal_hz)) / 0.02) * 0.02
             found += [n * mains_hz for n in multiples if self.darkness or n <= 2 or n * mains_hz < rate_hz / 2]
@@ -100,11 +112,6 @@ class Room:
             and np.abs(np.r_[found, self._stimuli_hz] - hz).min() > 1.5
         ]
         return tuple(dict.fromkeys(found + others[:_MOST_MONITOR_LINES]))
-
-    def learn_without_darkness(self, residual: Floats) -> None:
-        """Whatever the light leaves at multiples of the mains is taken for the room's."""
-        self.frequencies_hz = self._frequencies_hz([residual])
-        self._unbounded = line_amplitudes(residual, self.frequencies_hz, self._binning.step_s)[0]
 
     def quiet_samples(self) -> list[Floats]:
         """Noise alone, from a few looks at the darkness."""
@@ -120,18 +127,17 @@ class Room:
     def lines(self, grid: Grid) -> Lines:
         """The most that the darkness in and on either side of this window shows."""
         if not self._looks:
-            return Lines(self.frequencies_hz, self._unbounded, False)
+            return Lines(self.frequencies_hz, self._unbounded * ~self._is_stimulus, False)
         first = max(0, bisect_right(self._looks, grid.time_s[0], key=lambda look: look[1]) - 1)
         last = min(len(self._looks) - 1, bisect_left(self._looks, grid.time_s[-1], key=lambda look: look[0]))
         amplitudes = np.max([self._amplitudes(number) for number in range(first, max(first, last) + 1)], axis=0)
         # An LED that flickers on through a rest must not pass for the room.
-        is_stimulus = np.abs(np.array(self.frequencies_hz)[:, None] - self._stimuli_hz).min(axis=1) < 1
-        return Lines(self.frequencies_hz, np.where(is_stimulus, self._amplitudes(0) + TINY, amplitudes), True)
+        return Lines(self.frequencies_hz, np.where(self._is_stimulus, self._amplitudes(0), amplitudes), True)
 
     @property
-    def flickers(self) -> bool:
-        """Whether the sensor showed any line of the room, and so is not blind."""
-        return any(amplitudes.max() > 0 for amplitudes in (self._unbounded, *self._measured.values()))
+    def flicker(self) -> float:
+        """The amplitude of its strongest line."""
+        return float(self._unbounded.max())
 
     def next_dark_s(self, time_s: float) -> float:
         return next((start_s for start_s, _ in self.darkness if start_s > time_s), np.inf)
