@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ledstim.arrays import Floats
+from ledstim.arrays import Bools, Floats, Ints
 from ledstim.stimulus.schedule import Schedule
 from ledstim.stimulus.timeline import Timeline
 from ledstim.verify.capture import Capture, Sensor
@@ -31,7 +31,7 @@ def _bands(binning: Binning, light: "Sensor | Showings", stop_s: float, frame_s:
     """[frame, band]: amplitudes of a sensor's or of intended light, in frames centred a hop apart from time zero."""
     hop, half = round(_HOP_S / binning.step_s) or 1, round(frame_s / binning.step_s / 2) + 1
     count, found = int(stop_s / binning.step_s), []
-    edges = np.unique(np.geomspace(1, half, _BANDS).astype(int))
+    edges = _band_edges(half)
     for first in range(0, count, chunk := hop * round(_CHUNK_S / _HOP_S)):
         start, stop = first - half, min(count, first + chunk) + half - 1
         if isinstance(light, Sensor):
@@ -43,6 +43,16 @@ def _bands(binning: Binning, light: "Sensor | Showings", stop_s: float, frame_s:
             samples = sum(as_intended(light, grid, 0).values(), np.zeros(grid.count))
         found.append(np.add.reduceat(spectrogram(samples, 2 * half, hop), edges, axis=1).astype(np.float32) ** 0.5)
     return np.vstack(found) if found else np.zeros((0, len(edges)))
+
+
+def _band_edges(half_frame: int) -> Ints:
+    return np.unique(np.geomspace(1, half_frame, _BANDS).astype(int))
+
+
+def _bands_of(binning: Binning, frame_s: float, frequency_hz: float) -> Bools:
+    """Those that a line reaches."""
+    edges = _band_edges(round(frame_s / binning.step_s / 2) + 1)
+    return (edges < frequency_hz * frame_s + 2) & (np.append(edges[1:], np.inf) > frequency_hz * frame_s - 1)
 
 
 def _seen_by(sensor: Sensor, sources: list[Source]) -> list[Source]:
@@ -71,7 +81,7 @@ def aligned(timeline: Timeline, capture: Capture) -> Capture:
     near = slice(max(0, best - (reach := int(300e-6 * len(expected)))), best + reach + 1)
     zero_s = (near.start + int(opening[near].argmax()) - len(expected)) * hop_s + lead_s
     capture = replace(capture, zero_s=zero_s)
-    bench = Bench(replace(binning, capture=capture), sensors[0], sources, timeline.protocol.tolerances)
+    bench = _bench(timeline, capture)
     grid = next(bench.excerpts(bench.showings.all), None)
     return replace(capture, zero_s=zero_s + (best_shift(bench.drawn(grid))[0] if grid else 0.0))
 
@@ -94,12 +104,9 @@ def free_running(timeline: Timeline, capture: Capture) -> tuple[Timeline, Captur
     capture, fade_s = replace(capture, zero_s=0.0, free_running=True), float(timeline.protocol.fade or 0)
     start_s, stop_s = _lit_part(timeline, capture)
     if fade_s:
-        start_s, stop_s = start_s and start_s - fade_s / 2, stop_s and stop_s + fade_s / 2
+        start_s, stop_s = _fades_s(timeline, capture, start_s and start_s - fade_s / 2, stop_s and stop_s + fade_s / 2)
     else:
-        endless = _lasting(timeline, capture.duration_s + 2 * _UNSEEN_S)
-        sources, early = sources_of(endless, capture.full_scale_v), replace(capture, zero_s=-_UNSEEN_S)
-        sensor = next(sensor for sensor in capture.sensors if _seen_by(sensor, sources))
-        bench = Bench(Binning.of(early, sources), sensor, sources, timeline.protocol.tolerances)
+        bench = _bench(_lasting(timeline, capture.duration_s + 2 * _UNSEEN_S), replace(capture, zero_s=-_UNSEEN_S))
         start_s, stop_s = _edge_s(bench, start_s, 1), _edge_s(bench, stop_s, -1)
     rises_s = [rise_s for rise_s, _ in pulses(capture)]
     marked_s = next((at_s for at_s in rises_s if start_s is not None and abs(at_s - start_s) < _MARKER_REACH_S), None)
@@ -120,13 +127,15 @@ def _lit_part(timeline: Timeline, capture: Capture) -> tuple[float | None, float
     """Roughly when the flicker first and last has half its strength, if the capture shows darkness beyond."""
     sources = sources_of(timeline, capture.full_scale_v)
     binning, strengths = Binning.of(capture, sources), []
-    frame_s = max(_FRAME_S, *(2 * source.pace_s for source in sources))
+    frame_s = max(_FRAME_S, *((4 if timeline.protocol.fade else 2) * source.pace_s for source in sources))
     if capture.duration_s < 2 * frame_s:
         return None, None
     for sensor in capture.sensors[:_MOST_SENSORS]:
         if own := [source for source in _seen_by(sensor, sources) if source.flickers]:
             expected = _bands(binning, Showings(own), min(timeline.duration_s, 5 * frame_s), frame_s)
-            weights = np.median(expected, axis=0) if len(expected) else 1
+            weights = np.median(expected, axis=0)
+            is_lamp = np.any([_bands_of(binning, frame_s, hz) for hz in (50, 60, 100, 120)], axis=0)
+            weights *= ~is_lamp if weights[~is_lamp].sum() > 0.4 * weights.sum() else 1
             strength = np.sum(_bands(binning, sensor, capture.duration_s, frame_s) * weights, axis=1)
             strengths.append(strength / (np.median(strength[strength >= np.percentile(strength, 95) / 3]) + TINY))
     strength = np.max(strengths or [[1.0]], axis=0)
@@ -135,6 +144,27 @@ def _lit_part(timeline: Timeline, capture: Capture) -> tuple[float | None, float
         return None, None
     hop_s = (round(_HOP_S / binning.step_s) or 1) * binning.step_s
     return float(lit[0] * hop_s) or None, None if lit[-1] == len(strength) - 1 else float(lit[-1] * hop_s)
+
+
+def _fades_s(
+    timeline: Timeline, capture: Capture, start_s: float | None, stop_s: float | None
+) -> tuple[float | None, float | None]:
+    """These rough ends, each fitted to its fade."""
+    fade_s = float(timeline.protocol.fade or 0)
+    zero_s = start_s or -fade_s - _UNSEEN_S
+    rough = _lasting(timeline, max(2 * fade_s, (stop_s or capture.duration_s + fade_s + _UNSEEN_S) - zero_s))
+    bench = _bench(rough, replace(capture, zero_s=zero_s))
+    if len(grids := list(bench.excerpts(bench.showings.all[:1]))) < 2:
+        return start_s, stop_s
+    first, last = (bench.calibrated(grid)[0].pieces[0] for grid in grids)
+    return start_s and zero_s + first.start_s, stop_s and zero_s + last.stop_s
+
+
+def _bench(timeline: Timeline, capture: Capture) -> Bench:
+    """Of the first sensor that sees any light."""
+    sources = sources_of(timeline, capture.full_scale_v)
+    sensor = next(sensor for sensor in capture.sensors if _seen_by(sensor, sources))
+    return Bench(Binning.of(capture, sources), sensor, sources, timeline.protocol.tolerances)
 
 
 def _edge_s(bench: Bench, near_s: float | None, inward: int) -> float | None:

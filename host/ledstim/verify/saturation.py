@@ -8,8 +8,10 @@ from ledstim.arrays import Floats
 def is_saturated(samples: Floats, limits: tuple[float, float] | None) -> bool:
     """A clipped LED is still seen through the sensor's noise; a saturated sensor repeats one value."""
     top, bottom = float(samples.max()), float(samples.min())
-    if limits and (limits[1] - top < 1e-3 * (limits[1] - limits[0]) or (limits[0] < 0 and bottom < 0.998 * limits[0])):
-        return True
+    if limits:
+        ceiling, floor = limits[1] - 1e-3 * (limits[1] - limits[0]), 0.998 * limits[0] if limits[0] < 0 else -np.inf
+        if (top > ceiling or bottom < floor) and np.count_nonzero((samples > ceiling) | (samples < floor)) > 5:
+            return True  # fewer are spikes
     for extreme in (top, bottom):
         pinned = samples == extreme
         if pinned.sum() < max(8, 0.02 * len(samples)) or pinned.all():

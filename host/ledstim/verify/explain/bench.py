@@ -19,7 +19,7 @@ from ledstim.verify.model.light import Piece
 from ledstim.verify.model.response import Canvas, Response
 from ledstim.verify.model.room import Room
 from ledstim.verify.model.sources import Showing, Source, showings_of
-from ledstim.verify.signals import TINY, block_means
+from ledstim.verify.signals import TINY, Estimate, block_means
 
 FEWEST_BINS = 16
 _WINDOW_S, _LONGEST_WINDOW_S = 1.0, 40.0
@@ -77,7 +77,7 @@ class Bench:
         has_edges = binning.oversampling > 1 and not any(source.is_smooth for source in self.sources)
         self.response = Response(aperture_s=binning.step_s * has_edges)
         self.gains: dict[Output, float] = {}
-        self.pedestals: dict[object, float] = {}
+        self.pedestals: dict[Source, Estimate] = {}
         self.noise: Noise | None = None
         self.opening: tuple[Piece, ...] = ()  # free-running flicker, as it is at the start
         self.delay_s = self.delay_at_s = self.full = 0.0
@@ -125,8 +125,8 @@ class Bench:
             if gain.sd < _KNOWN * abs(gain.value) and abs(gain.value) > 0.1 * self.full:
                 self.gains.setdefault(output, gain.value)
             pedestal = fit.estimate("pedestal", fit.light.companies[number])
-            if output in self.gains and pedestal.sd < _KNOWN / 3 and abs(pedestal.value) < 3 * _KNOWN:
-                self.pedestals.setdefault(piece.source, pedestal.value)
+            if output in self.gains and pedestal.sd < _KNOWN and abs(pedestal.value) < 0.5:
+                self.pedestals.setdefault(piece.source, pedestal)
         for output in fit.window.neighbours.keys() - self.gains.keys():
             if (share := fit.estimate("crosstalk", output)).sd < 0.1 * _KNOWN * self.full:
                 self.gains[output] = share.value
@@ -171,9 +171,9 @@ class Bench:
         ]
         times_s = [max(first_s, seen[at].start_s) for at in sorted({0, len(seen) // 2}) if seen]
         for number, at_s in enumerate(times_s + [min(last_s, showing.stop_s) for showing in seen[-1:]]):
-            is_end = number == len(times_s)
+            is_end, dark_s = number == len(times_s), 0.3 + float(seen[0].span.fade_s) / 4
             length_s = 1.2 * self.showings.window_s(at_s - is_end) + float(seen[0].span.fade_s)
-            start_s, stop_s = (at_s - length_s, at_s + 0.3) if is_end else (at_s - 0.3, at_s + length_s)
+            start_s, stop_s = (at_s - length_s, at_s + dark_s) if is_end else (at_s - dark_s, at_s + length_s)
             grid = self.binning.grid(self.showings.clear_s(start_s, -1), self.showings.clear_s(stop_s, 1))
             if grid.count >= FEWEST_BINS:
                 yield grid
@@ -238,7 +238,7 @@ def _clearness(fit: Fit) -> float:
 
 
 def _delay_s(fit: Fit) -> float:
-    """By a sharp edge; else by a wave, to the cycle that its fade suggests."""
+    """By the sharp edges; else by a wave, to the cycle that its fade suggests."""
     found = [(np.inf, 0.0)]
     for number, piece in enumerate(fit.pieces):
         for at_s, due_s in ((piece.start_s, piece.showing.start_s), (piece.stop_s, piece.showing.stop_s)):
@@ -248,4 +248,5 @@ def _delay_s(fit: Fit) -> float:
                 wave_s = piece.lag_at(at_s) + fit.weight("later", fit.light.timers[number])
                 lag_s = wave_s - (round((wave_s - lag_s) / cycle_s) * cycle_s if cycle_s else 0)
             found.append((min(late.sd, 1.0) + piece.fade_s, lag_s))
-    return 0.0 if fit.grid.binning.capture.free_running else min(found)[1]
+    sharpest = sorted((lag_s for sd_s, lag_s in found if sd_s <= 3 * min(found)[0]), key=abs)
+    return 0.0 if fit.grid.binning.capture.free_running else sharpest[(len(sharpest) - 1) // 2]

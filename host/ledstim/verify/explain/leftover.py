@@ -18,6 +18,7 @@ _LAMP_RISE_S = 0.005
 _FRAME_S = 0.25
 _FRAME_CLEAR, _WINDOW_CLEAR = 10, 4  # power over the noise's at one frequency, in one frame and in all of a window's
 _LINE_ERROR = 0.02  # of a line of the room, at 100 Hz: what its wander may leave
+_EDGE_SKIRT = 0.05  # of a step out of darkness, for a few ms: beside faint flicker even its ringing would count
 _MODEL_ERROR = 0.002  # of the light
 
 
@@ -73,19 +74,21 @@ def amplitudes(fit: Fit) -> Floats:
 
 def _slack(fit: Fit, light: Floats, tolerances: Tolerances) -> Floats:
     """What an edge may leave if it is within its tolerance, or if the sensor rounds it a little otherwise."""
-    grid, jumps = fit.grid, np.zeros(fit.grid.count)
+    grid, (jumps, gates) = fit.grid, np.zeros((2, fit.grid.count))
     for number, (piece, rows) in enumerate(zip(fit.pieces, fit.light.terms, strict=True)):
         gain = abs(fit.weight("gain", number)) * grid.step_s
         for name in ("start", "stop") if piece.source.is_smooth else ("start", "stop", "later"):
             if name in rows:
-                jumps += gain * np.abs(rows[name])
+                jumps += (jump := gain * np.abs(rows[name]))
+                gates += jump * (name != "later")
     for at_s in fit.guess.switches_s:
         jumps += abs(fit.weight("switch", at_s)) * (np.abs(grid.time_s - at_s) < _LAMP_RISE_S + 3 * grid.step_s)
     if not jumps.any():
         return _MODEL_ERROR * light
     reach = float(tolerances.edges) / 2 / grid.step_s
     share = np.clip(reach, 0.3 if fit.window.response.order else 1.0, 1.5)
-    return share * maximum_filter1d(jumps, 2 * max(1, round(reach)) + 1) + _MODEL_ERROR * light
+    skirt = _EDGE_SKIRT * maximum_filter1d(gates, 2 * grid.bins(0.003) + 9)
+    return share * maximum_filter1d(jumps, 2 * max(1, round(reach)) + 1) + skirt + _MODEL_ERROR * light
 
 
 def leftover(fit: Fit, noise: Noise | None, tolerances: Tolerances, masked_too: bool = False) -> Leftover:

@@ -10,7 +10,7 @@ from ledstim.stimulus.tones import FM, Carried
 from ledstim.verify.explain.account import Break, Departure, Edge, Reading, Sideband
 from ledstim.verify.explain.leftover import Leftover
 from ledstim.verify.model.fit import Fit
-from ledstim.verify.model.light import HARMONICS
+from ledstim.verify.model.light import HARMONICS, Piece
 from ledstim.verify.model.sources import Source
 from ledstim.verify.signals import TINY, UNKNOWN, Estimate, boxcar, spectral_lines
 
@@ -63,7 +63,7 @@ def reading(
     wave, asked = piece.wave, piece.showing.span.wave
     found.lags = _lags(fit, number, part, left)
     if piece.source.is_smooth:
-        found.harmonics = _harmonics(fit, number)
+        found.harmonics = np.array([_scaled(fit, number, name, number) for name in HARMONICS])
     if isinstance(wave, FM):
         value, sd = _scaled(fit, number, "index", number)
         found.index = Estimate(float(wave.index) + value, sd)
@@ -90,9 +90,8 @@ def _lags(fit: Fit, number: int, part: slice, left: Leftover) -> Floats:
         carrier = fit.row("carrier", number)
         whole = whole - carrier * (whole @ carrier) / (carrier @ carrier + TINY)
     later = whole[part].copy()
-    later *= (
-        np.minimum(time_s - piece.start_s, piece.stop_s - time_s) > 3 * fit.grid.step_s
-    )  # the edges are timed apart
+    from_edge_s = np.minimum(time_s - piece.start_s, piece.stop_s - time_s)
+    later *= from_edge_s > 3 * fit.grid.step_s  # the edges are timed apart
     for start, stop in left.bursts:
         later[max(0, start - part.start) : max(0, stop - part.start)] = 0
     later = later if fit.guess.masked is None else later * ~fit.guess.masked[part]
@@ -106,26 +105,15 @@ def _lags(fit: Fit, number: int, part: slice, left: Leftover) -> Floats:
     fitted_s = fit.weight("later", timer) + fit.weight("slope", timer) * (at_s - fit.light.middles_s[timer])
     # Other terms that look like this one make every cell that much less certain.
     inflation = max(1.0, min(1e6, (scale * fit.estimate("later", timer).sd) ** 2 * (whole @ whole) / fit.noise))
-    variance = (fit.variance + (1e-5 * fit.window.amplitude) ** 2) * inflation / strength
+    noise = max(
+        fit.variance, 0.7 * fit.slow_variance * (piece.source.pace_s > 0.025), (1e-5 * fit.window.amplitude) ** 2
+    )
+    variance = noise * inflation / strength
     if piece.source.is_smooth and piece.source.pace_s > _SLOW_S:  # a passing shadow is like a part of so slow a wave
-        room = (
-            np.polynomial.Polynomial.fit(fit.grid.time_s, fit.drift + fit.residual, 1)(fit.grid.time_s)
-            - fit.drift
-            - fit.residual
-        )
+        room = fit.drift + fit.residual
+        room -= np.polynomial.Polynomial.fit(fit.grid.time_s, room, 1)(fit.grid.time_s)
         variance += max(0.0, np.var(room) - (0.03 * fit.window.amplitude) ** 2) / np.mean(whole**2) / 4
     return np.array([at_s, piece.lag_at(at_s) + scale * fitted_s + match[timed] / strength, variance])
-
-
-def _harmonics(fit: Fit, number: int) -> Floats:
-    """Of one that lies under a line of the room, only as much as is surely not the room's."""
-    found = np.array([_scaled(fit, number, name, number) for name in HARMONICS])
-    for row, name in zip(found, HARMONICS, strict=True):
-        alone = (fit.noise / (np.sum(fit.row(name, number) ** 2) + TINY)) ** 0.5 if row[1] < np.inf else np.inf
-        if row[1] > max(4 * alone, 0.005):
-            surely = abs(row[0]) - 3 * row[1]
-            row[:] = (np.sign(row[0]) * surely, alone) if surely > 0 else (0, np.inf)
-    return found
 
 
 def _sideband(fit: Fit, number: int, part: slice) -> Sideband | None:
@@ -178,25 +166,33 @@ def _worst_edge_s(fit: Fit, number: int, part: slice) -> Estimate:
     return Estimate(float(late_s.max()), noise * width**0.5 * grid.step_s / float(np.min(height)))
 
 
-def edges(fit: Fit, start_s: float, stop_s: float) -> Iterator[Edge]:
-    """Those that were due in this time, by the capture's clock."""
+def edges(fit: Fit, start_s: float, stop_s: float) -> list[Edge]:
+    """Those that lie in this time."""
     found: dict[float, Edge] = {}
     for piece in fit.pieces:
         showing = piece.showing
-        for side, at_s, due_s in [(2, piece.start_s, showing.start_s)] * piece.is_first + [
-            (3, piece.stop_s, showing.stop_s)
-        ] * piece.is_last:
-            if start_s - 0.02 <= at_s < stop_s and (late := _lateness(fit, at_s)).sd < np.inf:
-                # Where lights nearly cancel, or a wave begins at its trough, the edge's shape outweighs its time.
-                blur_s = (
-                    _EDGE_SHAPE * abs(piece.gain) * piece.source.high / (np.linalg.norm(fit.row("edge", at_s)) + TINY)
-                )
-                lag = Estimate(
-                    at_s + late.value - due_s,
-                    float(np.linalg.norm([late.sd, blur_s, 0.08 * piece.fade_s, 0.3 * late.value])),
-                )
-                found.setdefault(at_s, Edge(due_s, lag, [], []))[side].append(showing)  # type: ignore[attr-defined]
-    return iter(sorted(found.values(), key=lambda edge: edge.due_s))
+        ends = (piece.is_first, piece.start_s, showing.start_s), (piece.is_last, piece.stop_s, showing.stop_s)
+        for is_start, (is_own, at_s, due_s) in zip((True, False), ends, strict=True):
+            if (
+                is_own
+                and start_s - 0.02 <= at_s < stop_s
+                and (lag_s := _edge_lag_s(fit, piece, at_s, due_s)).sd < np.inf
+            ):
+                edge = found.setdefault(at_s, Edge(due_s, lag_s, [], []))
+                (edge.starting if is_start else edge.stopping).append(showing)
+    return sorted(found.values(), key=lambda edge: edge.due_s)
+
+
+def _edge_lag_s(fit: Fit, piece: Piece, at_s: float, due_s: float) -> Estimate:
+    late, moved_s = _lateness(fit, at_s), abs(at_s - due_s - piece.lag_at(at_s))
+    # Where lights nearly cancel, or a wave begins at its trough, the edge's shape outweighs its time.
+    height = np.linalg.norm(fit.row("edge", at_s)) + TINY if late.sd < np.inf else TINY
+    blur_s = _EDGE_SHAPE * abs(piece.gain) * piece.source.high / height
+    sd_s = float(np.linalg.norm([late.sd, blur_s, 0.08 * piece.fade_s, 0.3 * late.value]))
+    # It may have been moved, past missing or extra light, to where no edge shows.
+    if sd_s > 0.1 * moved_s and moved_s > _EDGE_REACH_S and not (piece.fade_s or fit.grid.binning.capture.free_running):
+        return Estimate(at_s - due_s, 0.1 * moved_s)
+    return Estimate(at_s + late.value - due_s, sd_s)
 
 
 def _lateness(fit: Fit, at_s: float) -> Estimate:

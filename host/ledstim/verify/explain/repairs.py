@@ -136,7 +136,9 @@ def move_edges(fit: Fit, _: object = None) -> Fit | None:
     for at_s in {at_s for piece in fit.pieces for at_s in (piece.start_s, piece.stop_s) if not piece.fade_s}:
         if not grid.time_s[0] - FARTHEST_SHIFT_S < at_s < grid.time_s[-1] + FARTHEST_SHIFT_S:
             continue
-        first_s, last_s, jump = at_s - FARTHEST_SHIFT_S, at_s + FARTHEST_SHIFT_S, np.zeros(grid.count)
+        # An edge that left the window could no longer be judged.
+        first_s, last_s = max(at_s - FARTHEST_SHIFT_S, grid.time_s[6]), min(at_s + FARTHEST_SHIFT_S, grid.time_s[-7])
+        jump = np.zeros(grid.count)
         for number, piece in enumerate(fit.pieces):
             if way := int(piece.stop_s == at_s) - int(piece.start_s == at_s):
                 light = fit.weight("gain", number) * ungated(piece, grid.time_s, grid.step_s)
@@ -150,9 +152,10 @@ def move_edges(fit: Fit, _: object = None) -> Fit | None:
         sums = sums[:, reach.start - near.start : reach.stop - near.start + 1] - sums[:, here - near.start, None]
         match, energy, absorbed = sums[0], sums[1], sums[2:]
         if len(gained := 2 * match - np.abs(energy) + np.sum(absorbed**2, axis=0)):
+            gained *= 1 - 1e-5 * np.abs(reach.start + np.arange(len(gained)) - here)  # of equals, the nearest
             moves.append((gained.max(), at_s, grid.time_s[0] + (reach.start + gained.argmax() - 0.5) * grid.step_s))
     most = max((gained for gained, _, _ in moves), default=0.0)
-    if most < max(0.05 * fit.variance * grid.count, 30 * fit.noise) and most < 0.3 * fit.variance * grid.count:
+    if most < fit.variance * min(0.3 * grid.count, max(60, 0.03 * grid.count)):
         return None
     to_s = {at_s: float(new_s) for gained, at_s, new_s in moves if gained > 0.5 * most}
     pieces = (

@@ -119,7 +119,12 @@ class _Follower:
 
     def guess(self, grid: Grid) -> Guess:
         start_s, stop_s = grid.time_s[0], grid.time_s[-1]
-        pieces = [piece for own in self._carried.values() for piece in own if piece.stop_s > start_s - 0.02]
+        pieces = [
+            piece
+            for own in self._carried.values()
+            for piece in own
+            if piece.stop_s > start_s - 0.02 and piece.start_s < stop_s
+        ]
         known_s = {piece.showing.stop_s: piece.stop_s for piece in pieces if piece.is_last}
         for showing in self.bench.showings.within(start_s - self.lag_s(start_s), stop_s - self.lag_s(stop_s)):
             if showing not in self._carried:

@@ -183,7 +183,7 @@ def _switches(docket: Docket, account: Account, clock: Clock, steps_s: "np.ndarr
     switches = sorted(pair for pair in account.switches if abs(pair[1]) > 0.5 * BURST * bench.amplitude * 0.1)
     sign, reach_s = (
         float(np.sign(sum(g for o, g in bench.gains.items() if o.led in bench.sensor.leds)) or 1),
-        _WITH_A_STEP_S + bench.binning.step_s,
+        _WITH_A_STEP_S * (10 if docket.capture.free_running else 1) + bench.binning.step_s,
     )
     lamps_s, paired = [], set()
     for number, (at_s, size) in enumerate(switches):

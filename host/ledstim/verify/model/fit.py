@@ -19,6 +19,7 @@ from ledstim.verify.model.grid import Grid
 from ledstim.verify.model.light import HARMONICS, Piece, terms
 from ledstim.verify.model.response import Canvas, Response
 from ledstim.verify.model.room import Lines, drift_rows, line_rows
+from ledstim.verify.model.sources import Source
 from ledstim.verify.signals import TINY, UNKNOWN, Estimate, block_means
 
 _DRIFT_S, _SHADOW_S = 0.4, 0.05  # between the knots of the room's spline
@@ -44,7 +45,7 @@ class Window:
     amplitude: float  # of the sensor's fainter stimuli
     noise: float = np.inf  # the most variance that the sensor's noise gives a bin
     gains: Mapping[Output, float] = field(default_factory=dict)  # the usual ones, crosstalk too, where known
-    pedestals: Mapping[Hashable, float] = field(default_factory=dict)  # each source's usual one
+    pedestals: Mapping[Source, Estimate] = field(default_factory=dict)  # each source's usual one
     neighbours: Mapping[Output, Floats] = field(default_factory=dict)  # the light of other sensors' LEDs
 
     @cached_property
@@ -123,13 +124,8 @@ class Fit:
         if not piece.source.flickers:
             return
         if light.timers.count(timer) == 1:  # of two colours, the mean is all that tells their gains apart
-            doubt = _USUAL_SD / 3 if piece.source in window.pedestals else _USUAL_SD
-            self._add(
-                ("pedestal", light.companies[number]),
-                gain * rows["mean"],
-                doubt,
-                window.pedestals.get(piece.source, 0.0),
-            )
+            pedestal, doubt = window.pedestals.get(piece.source, (0.0, _USUAL_SD))
+            self._add(("pedestal", light.companies[number]), gain * rows["mean"], max(doubt, _USUAL_SD / 3), pedestal)
         later, pace_s = gain * rows["later"], piece.source.pace_s
         self._add(("later", timer), later, pace_s / 4)
         self._add(("slope", timer), later * (self.grid.time_s - light.middles_s[timer]), 0.002)
@@ -140,30 +136,35 @@ class Fit:
             self._add(("wider", timer), gain * rows["wider"], 0.001)
         if "index" in rows:
             self._add(("index", number), gain * rows["index"], 0.5)
-        others_hz = np.array([other.source.frequency_hz or np.inf for other in self.pieces])
+        # A harmonic that lies on other light is left to that light, whose own strength is judged.
+        others_hz = np.array([*(other.source.frequency_hz or np.inf for other in self.pieces), *self._lines_hz])
         for order, name in enumerate(HARMONICS, 2):
-            is_taken = (
-                isinstance(piece.wave, Sin)
-                and np.abs(others_hz - order * piece.source.frequency_hz).min() * np.ptp(ramp) < 0.5
-            )
-            if name in rows and not is_taken:
+            apart = np.abs(others_hz - order * piece.source.frequency_hz).min() * self.grid.count * self.grid.step_s
+            if name in rows and timer == number and (apart > 1 or not isinstance(piece.wave, Sin)):
                 self._add((name, number), gain * rows[name], 0.05)
 
+    @cached_property
+    def _lines_hz(self) -> dict[float, float]:
+        """The room's lines that are worth fitting, and their shares of the amplitude."""
+        lines, found = self.window.lines, {}
+        is_free = not lines.are_bounded or bool(self.guess.switches_s)
+        for hz, share in zip(lines.frequencies_hz, lines.amplitudes / self.window.amplitude, strict=True):
+            may_come = (
+                is_free and hz < _LAMP_HZ and all(abs(hz - piece.source.frequency_hz) > 2 for piece in self.pieces)
+            )
+            if may_come or share > _FAINT_LINE:
+                found[hz] = max(share, 1.1 * _WANDERING_LINE * may_come)
+        return found
+
     def _add_room(self) -> None:
-        window, grid, lines = self.window, self.grid, self.window.lines
-        first, is_free = len(self._rows), not lines.are_bounded or bool(self.guess.switches_s)
-        for hz, amplitude in zip(lines.frequencies_hz, lines.amplitudes / window.amplitude, strict=True):
-            if is_free and hz < _LAMP_HZ and all(abs(hz - piece.source.frequency_hz) > 2 for piece in self.pieces):
-                amplitude = max(amplitude, 1.1 * _WANDERING_LINE)
-            if amplitude > _FAINT_LINE:
-                rows = line_rows(hz, grid.count, grid.step_s)[: 6 if amplitude > _WANDERING_LINE else 2]
-                for number, row in enumerate(rows):
-                    self._add(
-                        (hz, number), row, max(amplitude, 2 * _FAINT_LINE) * window.amplitude / 2 ** (number // 2)
-                    )
-                for at_s in self.guess.switches_s:  # a lamp brings its flicker along
-                    for number, row in enumerate(rows[:4] * (grid.time_s > at_s)):
-                        self._add((hz, number, at_s), row, max(amplitude, 0.05) * window.amplitude)
+        window, grid, first = self.window, self.grid, len(self._rows)
+        for hz, share in self._lines_hz.items():
+            rows = line_rows(hz, grid.count, grid.step_s)[: 6 if share > _WANDERING_LINE else 2]
+            for number, row in enumerate(rows):
+                self._add((hz, number), row, max(share, 2 * _FAINT_LINE) * window.amplitude / 2 ** (number // 2))
+            for at_s in self.guess.switches_s:  # a lamp brings its flicker along
+                for number, row in enumerate(rows[:4] * (grid.time_s > at_s)):
+                    self._add((hz, number, at_s), row, max(share, 0.05) * window.amplitude)
         self._lines = slice(first, len(self._rows))
         for at_s in self.guess.switches_s:
             canvas = window.canvas
@@ -195,7 +196,7 @@ class Fit:
             self.variance = float(left @ left) / len(left)
             if not is_final:
                 width = min(self.grid.bins(_SLOW_NOISE_S), len(left))
-                slow = width * float(np.mean(block_means(left, width) ** 2))
+                self.slow_variance = slow = width * float(np.mean(block_means(left, width) ** 2))
                 spare = max(0.2, 1 - len(self.rows) / len(left))
                 self.noise = max(self.variance / spare, slow, least)
                 # What a fault leaves is no noise: it makes every figure less certain, but the priors no stronger.

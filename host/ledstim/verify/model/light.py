@@ -16,6 +16,7 @@ from ledstim.verify.model.sources import Showing, Source
 
 HARMONICS = ("harmonic 2", "harmonic 3", "harmonic 4", "harmonic 5")
 _NUDGE = 1e-3
+_EDGE_REACH_S = 0.002
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,14 @@ class Piece:
         position = (edges_s - self.lag_at(edges_s)) * float(clock.rate_hz)
         whole = np.floor(position).astype(np.intp)
         samples, at = self.wave.shape(clock)(int(whole[0]), int(whole[-1]) + 1), whole - whole[0]
+        # Just beyond an edge of its own it keeps its level, or an early gate and a late one would not look alike.
+        span, reach = self.showing.span, round(_EDGE_REACH_S * clock.rate_hz)
+        for at_s, due_s, inner, outer in (
+            (self.start_s, self.showing.start_s, span.start, span.start - reach),
+            (self.stop_s, self.showing.stop_s, span.stop - 1, span.stop),
+        ):
+            if 0 <= inner - whole[0] < len(samples) and abs(at_s - due_s - self.lag_at(at_s)) < _EDGE_REACH_S:
+                samples[max(0, outer - whole[0]) : outer + reach - whole[0]] = samples[inner - whole[0]]
         area = np.cumsum(samples)[at] + (position - whole - 1) * samples[at]
         return np.diff(area) / float(clock.rate_hz) / (1 - self.slope)
 
