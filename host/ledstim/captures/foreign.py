@@ -85,7 +85,7 @@ def _verify_steady(timeline: Timeline, capture: Capture, leds: tuple[str, ...], 
 def _duration(
     measured_s: float, expected_s: float, ends_seen: tuple[bool, bool], must_last: bool, is_stated: bool
 ) -> Check | None:
-    """A capture may show any part of steady flicker; but one that shows it to last otherwise than stated cannot pass."""
+    """A capture may show any part of steady flicker, but cannot pass if it shows another length than stated."""
     tolerance_s = _DURATION_TOLERANCE_S + 0.02 * expected_s
     status = decide(measured_s - expected_s, tolerance_s, 0.05)
     note = f"the flicker lasts {measured_s:.2f} s, not {expected_s:.4g} s"

@@ -9,13 +9,14 @@ from ledstim.arrays import Bools, Floats, Ints
 from ledstim.stimulus.schedule import Schedule
 from ledstim.stimulus.timeline import Timeline
 from ledstim.verify.capture import Capture, Sensor
-from ledstim.verify.explain.bench import FEWEST_BINS, Bench, Showings, as_intended
+from ledstim.verify.explain.bench import FEWEST_BINS, Bench
 from ledstim.verify.explain.locking import best_shift
 from ledstim.verify.explain.repairs import halved
 from ledstim.verify.markers import pulses
 from ledstim.verify.model.fit import Fit
 from ledstim.verify.model.grid import Binning
-from ledstim.verify.model.sources import Source, sources_of
+from ledstim.verify.model.sources import Showings, Source, sources_of
+from ledstim.verify.model.window import as_intended
 from ledstim.verify.signals import TINY, sliding_products, spectrogram
 
 _FRAME_S, _HOP_S = 0.2, 0.025

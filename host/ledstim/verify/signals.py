@@ -73,4 +73,4 @@ def spectral_lines(samples: Floats, rate_hz: float, clearance: float = 6) -> lis
     peaks = np.flatnonzero(is_peak & (amplitudes > max(clearance * np.median(amplitudes), 0.035 * amplitudes.max())))
     logs = np.log(amplitudes + TINY)
     strongest = sorted(peaks, key=lambda at: -amplitudes[at])[:40]
-    return [(peak_at(logs, at) * float(frequencies_hz[1]), float(amplitudes[at])) for at in strongest]
+    return [(peak_at(logs, int(at)) * float(frequencies_hz[1]), float(amplitudes[at])) for at in strongest]

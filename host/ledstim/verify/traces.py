@@ -8,9 +8,9 @@ from ledstim.stimulus.tones import Tone
 from ledstim.verify.explain.account import Account, Reading
 from ledstim.verify.explain.bench import FEWEST_BINS
 from ledstim.verify.judge.timing import Timing
-from ledstim.verify.model.fit import Light
 from ledstim.verify.model.light import Piece
 from ledstim.verify.model.response import Canvas
+from ledstim.verify.model.window import Light
 from ledstim.verify.signals import amplitude_spectrum
 from ledstim.verify.verdict import Excerpt, Trace
 
@@ -38,7 +38,7 @@ def excerpt(account: Account, start_s: float, stop_s: float, settled_s: float) -
             piece = replace(piece, wave=earlier[-1].wave) if hasattr(piece.wave, "carrier") else piece
         pieces.append(piece)
     light = Light(tuple(pieces), grid, Canvas(grid, bench.response))
-    intended = sum((piece.gain * row for piece, row in zip(pieces, light.unit, strict=True)), np.zeros(grid.count))
+    intended = np.zeros(grid.count) + np.dot([piece.gain for piece in pieces], light.unit)
     measured = bench.response.uncoupled(grid.read(bench.sensor.samples), bench.resting, grid.step_s)
     before = slice(max(4, grid.between(start_s, settled_s).stop))
     intended += np.median((measured - intended)[before])

@@ -1,6 +1,7 @@
 """Checks, the rule that decides each, and the verdict that they add up to."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -86,7 +87,7 @@ class Trace:
     frequency_hz: Floats
     amplitude: Floats
     expected_lines: list[tuple[float, float]]  # frequency and amplitude
-    phases: dict[str, tuple[Floats, Floats]]  # for each LED, times and degrees
+    phases: Mapping[str, tuple[Floats, Floats]]  # for each LED, times and degrees
 
 
 @dataclass

@@ -1,6 +1,6 @@
 """What one sensor's bench does to light, learned from a few windows of the capture."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,61 +10,22 @@ from ledstim.stimulus.protocol import Tolerances
 from ledstim.stimulus.timeline import Output
 from ledstim.verify.capture import Sensor
 from ledstim.verify.explain.leftover import Leftover, Noise, leftover
-from ledstim.verify.explain.locking import settled
 from ledstim.verify.explain.repairs import LOCKS, REPAIRS, ROOM_REPAIRS, Repair, is_upright, relock, repaired, switch
 from ledstim.verify.explain.sensing import better_response
-from ledstim.verify.model.fit import Fit, Guess, Light, Window
+from ledstim.verify.explain.settling import settled
+from ledstim.verify.model.fit import Fit
 from ledstim.verify.model.grid import Binning, Grid
 from ledstim.verify.model.light import Piece
 from ledstim.verify.model.response import Canvas, Response
 from ledstim.verify.model.room import Room
-from ledstim.verify.model.sources import Showing, Source, showings_of
+from ledstim.verify.model.sources import Showing, Showings, Source
+from ledstim.verify.model.window import Guess, Light, Window, as_intended, by_output
 from ledstim.verify.signals import TINY, Estimate, block_means
 
 FEWEST_BINS = 16
-_WINDOW_S, _LONGEST_WINDOW_S = 1.0, 40.0
-_TAIL_S = 0.02  # for which a slow sensor still shows light that has ended
 _STRONG_HIGHPASS_HZ = 8.0
 _KNOWN = 0.03  # the doubt, as a share of full light, under which a gain counts as known
 _FAINTEST_STIMULUS = 0.2  # of the strongest, as the measure of what darkness may hold
-
-
-class Showings:
-    """Quick to ask which are lit at a time."""
-
-    def __init__(self, sources: Iterable[Source]) -> None:
-        self.all = showings_of(list(sources))
-        self.starts_s, self.stops_s = np.array([(s.start_s, s.stop_s) for s in self.all]).reshape(-1, 2).T
-
-    def within(self, start_s: float, stop_s: float) -> list[Showing]:
-        return [self.all[at] for at in np.flatnonzero((self.starts_s < stop_s) & (self.stops_s > start_s - _TAIL_S))]
-
-    def clear_s(self, at_s: float, way: int, by_s: float = 0.012) -> float:
-        """This time, or one a little farther this way that is clear of edges: one at a window's end cannot be fitted."""
-        edges_s = np.concatenate([self.starts_s, self.stops_s])
-        edges_s = edges_s[np.abs(edges_s - at_s) < 6 * by_s]
-        times_s = (at_s + way * step * by_s for step in range(5))
-        return next((time_s for time_s in times_s if np.abs(edges_s - time_s).min(initial=np.inf) > by_s), at_s)
-
-    def window_s(self, start_s: float) -> float:
-        """Long enough for a few cycles of each wave, and to tell close frequencies apart."""
-        sources = {showing.source for showing in self.within(start_s, start_s + 1.5 * _WINDOW_S)}
-        apart_hz = np.diff(sorted({source.frequency_hz for source in sources} - {0.0}))
-        needed_s = [*(3 * source.pace_s for source in sources), *np.minimum(10, 1.5 / apart_hz)]
-        return min(_LONGEST_WINDOW_S, max([_WINDOW_S, *needed_s]))
-
-
-def by_output(pieces: Sequence[Piece], light: Light) -> dict[Output, Floats]:
-    found: dict[Output, Floats] = {}
-    for piece, row in zip(pieces, light.unit, strict=True):
-        found[piece.source.output] = found.get(piece.source.output, 0) + row
-    return found
-
-
-def as_intended(showings: Showings, grid: Grid, lag_s: float) -> dict[Output, Floats]:
-    """The light of LEDs whose own sensor, if they have one, cannot be asked."""
-    pieces = tuple(Piece.of(showing, lag_s, 1) for showing in showings.within(*grid.time_s[[0, -1]] - lag_s))
-    return by_output(pieces, Light(pieces, grid, Canvas(grid, Response())))
 
 
 class Bench:
@@ -144,7 +105,7 @@ class Bench:
         if not tried:
             self.full = float(np.ptp(self.sensor.samples[: round(self.binning.capture.rate_hz)])) or 1.0
             return
-        fit, left, self.response, self.full = max(tried, key=lambda found: _clearness(found[0]))
+        fit, _, self.response, self.full = max(tried, key=lambda found: _clearness(found[0]))
         self.delay_s, self.delay_at_s = _delay_s(fit), float(fit.grid.time_s[0])
         quiet = [self.response.uncoupled(s, s.mean(), fit.grid.step_s) for s in self.room.quiet_samples()]
         self.noise = Noise.of(quiet or [fit.residual], fit.grid.step_s)
@@ -233,7 +194,10 @@ class Bench:
 
 def _clearness(fit: Fit) -> float:
     """The explained swing over what is left."""
-    rows = (fit.weight("gain", n) * terms.get("swing", terms["mean"]) for n, terms in enumerate(fit.light.terms))
+    rows = (
+        fit.weight("gain", n) * terms["swing" if "swing" in terms else "mean"]
+        for n, terms in enumerate(fit.light.terms)
+    )
     return float(np.std(sum(rows, np.zeros(fit.grid.count)))) / (float(np.std(fit.residual)) + TINY)
 
 

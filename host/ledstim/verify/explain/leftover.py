@@ -1,6 +1,7 @@
 """What a fit leaves, told apart from noise."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -34,7 +35,7 @@ class Noise:
         length = min(round(_FRAME_S / step_s), max(map(len, stretches)))
         power = np.vstack([spectrogram(part, length, max(1, length // 2)) for part in stretches if len(part) >= length])
         edges = [1, *(2**n for n in range(2, 30) if 2**n < 0.75 * power.shape[1]), power.shape[1]]
-        medians = np.array([np.median(power[:, a:b]) for a, b in zip(edges, edges[1:], strict=False)]) / np.log(2)
+        medians = np.array([np.median(power[:, a:b]) for a, b in pairwise(edges)]) / np.log(2)
         return cls(np.array(edges[:-1]) / (length * step_s), medians * length * step_s)
 
     @classmethod
@@ -61,7 +62,7 @@ class Leftover:
         return not self.bursts and not self.excess
 
 
-def amplitudes(fit: Fit) -> Floats:
+def _amplitudes(fit: Fit) -> Floats:
     """For each bin, that of the faintest flicker in it; else of the steady light; else of the sensor's stimuli."""
     window = fit.window
     faintest = np.full((2, fit.grid.count), np.inf)
@@ -92,7 +93,7 @@ def _slack(fit: Fit, light: Floats, tolerances: Tolerances) -> Floats:
 
 
 def leftover(fit: Fit, noise: Noise | None, tolerances: Tolerances, masked_too: bool = False) -> Leftover:
-    grid, amplitude, masked = fit.grid, amplitudes(fit), None if masked_too else fit.guess.masked
+    grid, amplitude, masked = fit.grid, _amplitudes(fit), None if masked_too else fit.guess.masked
     means = (abs(fit.weight("gain", n)) * np.abs(rows["mean"]) for n, rows in enumerate(fit.light.terms))
     light = sum(means, np.zeros(grid.count))
     slack = _slack(fit, light, tolerances)
@@ -102,7 +103,7 @@ def leftover(fit: Fit, noise: Noise | None, tolerances: Tolerances, masked_too: 
     width = grid.bins(_BURST_S)
     floor = _CLEAR_OF_NOISE * 1.4826 * float(np.median(np.abs(boxcar(fit.residual, width)[:: grid.count // 400 + 1])))
     is_off = np.abs(boxcar(left, width)) > np.maximum(BURST * amplitude, floor)
-    bursts = joined(true_runs(is_off), grid.bins(_BURST_GAP_S)) if is_off.any() else []
+    bursts = _joined(true_runs(is_off), grid.bins(_BURST_GAP_S)) if is_off.any() else []
 
     length, allowed = min(grid.count, grid.bins(_FRAME_S)), float(tolerances.distortion) / 100
     relative = 2 * (left / amplitude) ** 2
@@ -111,12 +112,8 @@ def leftover(fit: Fit, noise: Noise | None, tolerances: Tolerances, masked_too: 
     if worst > allowed:
         hop, lines = max(1, length // 4), fit.window.lines
         apart = np.abs(np.fft.rfftfreq(length, grid.step_s)[:, None] - lines.frequencies_hz) * length * grid.step_s
-        quiet = (
-            quiet
-            + (apart < 2.5)
-            @ (_LINE_ERROR * lines.amplitudes * np.maximum(1, np.array(lines.frequencies_hz) / 100)) ** 2
-            / _WINDOW_CLEAR
-        )
+        wandered = _LINE_ERROR * lines.amplitudes * np.maximum(1, np.array(lines.frequencies_hz) / 100)
+        quiet = quiet + (apart < 2.5) @ wandered**2 / _WINDOW_CLEAR
         padded = np.pad(left, length // 2)
         power, taper = spectrogram(padded, length, hop), np.hanning(length + 2)[1:-1] ** 2
         wave = np.convolve(np.pad(amplitude, length // 2, "edge") ** 2 / 2, taper / taper.sum(), "valid")[::hop]
@@ -136,7 +133,7 @@ def leftover(fit: Fit, noise: Noise | None, tolerances: Tolerances, masked_too: 
     return Leftover(bursts, excess, worst, blindness, max(8 * allowed * hidden, aliases), float(left @ left))
 
 
-def joined(runs: list[tuple[int, int]], gap: int) -> list[tuple[int, int]]:
+def _joined(runs: list[tuple[int, int]], gap: int) -> list[tuple[int, int]]:
     found: list[tuple[int, int]] = []
     for start, stop in runs:
         if found and start - found[-1][1] <= gap:

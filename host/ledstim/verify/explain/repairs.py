@@ -10,7 +10,8 @@ from scipy.ndimage import maximum_filter1d
 
 from ledstim.arrays import Floats, Ints
 from ledstim.verify.explain.leftover import Leftover
-from ledstim.verify.explain.locking import FARTHEST_SHIFT_S, best_shift, polarity, relocked, settled, ungated
+from ledstim.verify.explain.locking import FARTHEST_SHIFT_S, best_shift, polarity, relocked, ungated
+from ledstim.verify.explain.settling import settled
 from ledstim.verify.model.fit import Fit
 from ledstim.verify.model.light import Piece
 from ledstim.verify.signals import TINY, boxcar
@@ -71,7 +72,7 @@ def shift(fit: Fit, _: object = None) -> Fit | None:
 
 
 def relock(fit: Fit, _: object = None) -> Fit | None:
-    """Waves that are not as strong as usual are at another phase, frequency or duty: each family together, then each."""
+    """A wave that is weaker than usual is at another phase, frequency or duty. Kin move together, or else apart."""
 
     def lost(fit: Fit) -> list[int]:
         usual = (fit.window.gains.get(piece.source.output, np.inf) for piece in fit.pieces)
@@ -215,11 +216,11 @@ def split(fit: Fit, _: Leftover) -> Fit | None:
 def _waves(fit: Fit) -> Iterator[Floats]:
     """Each LED's swing, and its change with a lag."""
     for name in ("swing", "later"):
-        by_output: dict[object, Floats] = {}
+        by_output: dict[object, list[Floats]] = {}
         for piece, rows in zip(fit.pieces, fit.light.terms, strict=True):
             if name in rows:
-                by_output[piece.source.output] = by_output.get(piece.source.output, 0) + rows[name]
-        yield from by_output.values()
+                by_output.setdefault(piece.source.output, []).append(rows[name])
+        yield from (np.sum(own, axis=0) for own in by_output.values())
 
 
 LOCKS: tuple[Repair, ...] = (move_edges, shift, relock)

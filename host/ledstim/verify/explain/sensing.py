@@ -67,7 +67,7 @@ def better_response(fit: Fit, recorded: Floats, resting: float) -> tuple[Respons
         later_ms, pole_ms, highpass_hz, *sharpness = (values - 1).tolist()  # away from zero, for the solver's steps
         plain = replace(window.response, pole_s=pole_ms / 1000, highpass_hz=highpass_hz * (highpass_hz > 0.01))
         filters = {"order": order, "cutoff_hz": lowest_hz / sharpness[0], "aperture_s": 0} if order else {}
-        return replace(plain, **filters), later_ms / 1000  # type: ignore[arg-type]
+        return replace(plain, **filters), later_ms / 1000
 
     now, best, residual = window.response, None, left(window.response, 0)
     cutoff_hz = min(now.cutoff_hz, capture.rate_hz / 4, 1.3 * capture.bandwidth_hz)

@@ -11,17 +11,18 @@ from ledstim.arrays import Floats
 from ledstim.stimulus.protocol import Tolerances
 from ledstim.stimulus.timeline import Output
 from ledstim.verify.capture import Capture
-from ledstim.verify.explain import readings
+from ledstim.verify.explain import changes, readings
 from ledstim.verify.explain.account import SLOW_STEP_S, Account
-from ledstim.verify.explain.bench import FEWEST_BINS, Bench, Showings, as_intended, by_output
+from ledstim.verify.explain.bench import FEWEST_BINS, Bench
 from ledstim.verify.explain.leftover import Leftover
-from ledstim.verify.explain.locking import settled
 from ledstim.verify.explain.repairs import REPAIRS, repaired
-from ledstim.verify.model.fit import Fit, Guess, Light
+from ledstim.verify.explain.settling import settled
+from ledstim.verify.model.fit import Fit
 from ledstim.verify.model.grid import Binning, Grid
 from ledstim.verify.model.light import Piece
 from ledstim.verify.model.response import Canvas
-from ledstim.verify.model.sources import Showing, Source
+from ledstim.verify.model.sources import Showing, Showings, Source
+from ledstim.verify.model.window import Guess, Light, as_intended, by_output
 from ledstim.verify.saturation import is_saturated
 from ledstim.verify.signals import block_means, boxcar
 
@@ -164,9 +165,9 @@ class _Follower:
             if found := readings.reading(fit, number, core, left, saturated, wanted):
                 own.append(found)
         bursts = left.bursts if fit.guess.masked is None else self.bench.leftover(fit, masked_too=True).bursts
-        spikes = [burst for burst in bursts if readings.is_spike(fit, *burst)]
+        spikes = [burst for burst in bursts if changes.is_spike(fit, *burst)]
         account.spikes_s += [grid.time_s[start] for start, _ in spikes if core.start <= start < core.stop]
-        account.departures += readings.departures(fit, core, [b for b in bursts if b not in spikes], left, saturated)
+        account.departures += changes.departures(fit, core, [b for b in bursts if b not in spikes], left, saturated)
         is_dark = np.ones(grid.count, bool)
         for piece in fit.pieces:
             is_dark[grid.between(piece.start_s - 0.01, piece.stop_s + 0.02)] = False
@@ -179,13 +180,13 @@ class _Follower:
     def _record_changes(self, fit: Fit, guess: Guess, core: slice, start_s: float, stop_s: float) -> None:
         account, grid = self.account, fit.grid
         known_s = {edge.due_s for edge in account.edges[-100:]}
-        for edge in readings.edges(fit, start_s, stop_s):
+        for edge in changes.edges(fit, start_s, stop_s):
             if edge.due_s not in known_s:
                 account.edges.append(edge)
                 if edge.lag_s.sd < _TIMED_EDGE_S and not grid.binning.capture.synchronous:
                     self._clock[1] = (edge.due_s, edge.lag_s.value)
         known_s = {piece.start_s for piece in guess.pieces}
-        account.breaks += [cut for cut in readings.breaks(fit) if cut.time_s < stop_s and cut.time_s not in known_s]
+        account.breaks += [cut for cut in changes.breaks(fit) if cut.time_s < stop_s and cut.time_s not in known_s]
         self._switches_s = [at_s for at_s in fit.guess.switches_s if at_s < stop_s]
         for at_s in self._switches_s[len(guess.switches_s) :]:
             account.switches.append((at_s, fit.weight("switch", at_s)))
@@ -194,11 +195,12 @@ class _Follower:
             account.shadows_s.append((start_s + stop_s) / 2)
         rest = fit.residual if fit.guess.masked is None else fit.residual * ~fit.guess.masked
         means = sum(
-            (fit.pedestal(n) * rows["mean"] for n, rows in enumerate(fit.light.terms) if fit.pieces[n].fade_s), 0 * rest
+            (fit.pedestal(n) * rows["mean"] for n, rows in enumerate(fit.light.terms) if fit.pieces[n].fade_s),
+            np.zeros(grid.count),
         )
         time_s, *levels = (block_means(row, grid.bins(SLOW_STEP_S)) for row in (grid.time_s, fit.drift + rest, means))
-        changes = np.array([time_s[1:], *np.diff(levels)])
-        account.slow.append(changes[:, (time_s[1:] >= start_s) & (time_s[1:] < stop_s)].astype(np.float32))
+        slow = np.array([time_s[1:], *np.diff(levels)])
+        account.slow.append(slow[:, (time_s[1:] >= start_s) & (time_s[1:] < stop_s)].astype(np.float32))
 
     def _carry(self, fit: Fit, guess: Guess, start_s: float, stop_s: float) -> None:
         """What lies beyond the window's own time is left for the next to find again."""

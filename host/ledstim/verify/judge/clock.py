@@ -11,6 +11,7 @@ from ledstim.verify.explain.account import Account
 from ledstim.verify.judge.docket import Docket, Times
 from ledstim.verify.judge.series import Series
 from ledstim.verify.markers import is_too_noisy, pulses
+from ledstim.verify.model.sources import Showing
 from ledstim.verify.signals import UNKNOWN
 from ledstim.verify.verdict import Check
 
@@ -20,7 +21,7 @@ _TIMED_S, _SHARP_S = 0.002, 0.00005
 
 
 def sampling_doubt_s(account: Account) -> float:
-    """Of any one edge: it may lie anywhere between two samples, and behind a slow sensor its middle is a matter of taste."""
+    """Of any one edge: it may lie anywhere between two samples, and a slow sensor blurs it."""
     capture, response = account.bench.binning.capture, account.bench.response
     between_s = (0.05 if capture.synchronous else 0.1 if response.order else 0.3) / capture.rate_hz
     return float(np.hypot(between_s, 0.03 * response.delay_s))
@@ -68,7 +69,7 @@ class Clock:
         return start_s - self.lag_s(start_s), stop_s - self.lag_s(stop_s)
 
 
-def _is_faded(showings: list) -> bool:  # type: ignore[type-arg]
+def _is_faded(showings: list[Showing]) -> bool:
     return any(showing.span.fade_s for showing in showings)
 
 

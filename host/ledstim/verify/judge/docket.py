@@ -128,7 +128,7 @@ class Docket:
     def hold(
         self, source: Source, account: Account, what: Quantity, found: Sequence[Measured], whole: Estimate | None = None
     ) -> Status:
-        """Each measurement that is plainly wrong fails its own time. The others are pooled, and stand for all the rest."""
+        """A measurement that is plainly wrong fails its own time. The others, pooled, stand for all the rest."""
         usable = [each for each in found if not each.is_void]
         wrong = [each for each in usable if _status(each.value, each.doubt, what) == "fail"]
         odd = [

@@ -37,7 +37,7 @@ class Series:
         return Estimate(slope, spread**-0.5), lag_s - slope * time_s
 
     def roughness(self) -> tuple[float, float]:
-        """By how much the variances are too small, as in pink noise; and how far the lag wanders, as a screen's does."""
+        """By how much the variances are too small, as in pink noise; and how far the lag wanders."""
         part, weight = np.cumsum(self.begins) - self.begins[0], 1 / self.variance
         time_s, lag_s = self._centred(self.time_s), self._centred(self.lag_s)
         slopes = np.bincount(part, weight * time_s * lag_s) / (np.bincount(part, weight * time_s**2) + TINY)
@@ -51,8 +51,9 @@ class Series:
         return max(1.0, float(scatter @ scatter) / spare * (1 + alike) / (1 - alike)), wander_s
 
     def with_steps(self, least_s: float, fewest: int) -> tuple["Series", list[tuple[int, float]]]:
-        """The series begun afresh after each step; and each step's first value and size. `fewest` values must show it."""
-        series, steps = self, []
+        """The series begun afresh after each step that `fewest` values show; and each step's place and size."""
+        series = self
+        steps: list[tuple[int, float]] = []
         inside = ~self.begins[1:] & (np.diff(self.time_s) > 0)
         slope = float(np.median(np.diff(self.lag_s)[inside] / np.diff(self.time_s)[inside])) if inside.any() else 0.0
         while len(steps) < _MOST_STEPS:

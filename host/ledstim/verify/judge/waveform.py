@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from ledstim.arrays import Floats
 from ledstim.stimulus.switching import Switching
 from ledstim.stimulus.tones import FM, Carried
 from ledstim.verify.explain.account import Account, Reading
@@ -100,7 +101,7 @@ def _distorted(percent: float) -> str:
     return f"{percent:.3g} % of harmonics: the LED or its driver clips or is not linear, or else the sensor does"
 
 
-def _distortion(harmonics: np.ndarray | None) -> Estimate:
+def _distortion(harmonics: Floats | None) -> Estimate:
     """In percent. Noise adds its variance to each power, on average; that is taken out again."""
     assert harmonics is not None
     values, sds = harmonics[np.isfinite(harmonics[:, 1])].T

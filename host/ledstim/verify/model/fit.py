@@ -1,25 +1,40 @@
 """One window's least-squares fit of light, crosstalk and room.
 
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+import numpy as np
+from ledstim.arrays import Floats
+from ledstim.stimulus.protocol import Tolerances
+from ledstim.stimulus.timeline import Output
+from ledstim.verify.capture import Sensor
+from ledstim.verify.explain.leftover import Leftover, Noise, leftover
+from ledstim.verify.explain.settling import settled
+from ledstim.verify.explain.repairs import LOCKS, REPAIRS, ROOM_REPAIRS, Repair, is_upright, relock, repaired, switch
+from ledstim.verify.explain.sensing import better_response
+from ledstim.verify.model.grid import Binning, Grid
+from ledstim.verify.model.light import Piece
+from ledstim.verify.model.response import Canvas, Response
+from ledstim.verify.model.room import Room
+from ledstim.verify.model.sources import Showing, Source, showings_of
+from ledstim.verify.signals import TINY, Estimate, block_means
+from ledstim.verify.model.sources import Showings
+
 Each weight has a prior: what the bench usually gives, and how far that may be off. Wherever the samples can tell, they
 overrule it. Where they cannot, as for two LEDs that switch together, the prior only shares out what is seen; a weight is
 then reported without its own prior, so that it never counts as evidence.
 """
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Hashable
 from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.linalg import lapack
 
-from ledstim.arrays import Bools, Floats
-from ledstim.stimulus.timeline import Output
+from ledstim.arrays import Floats
 from ledstim.stimulus.tones import Sin
-from ledstim.verify.model.grid import Grid
-from ledstim.verify.model.light import HARMONICS, Piece, terms
-from ledstim.verify.model.response import Canvas, Response
-from ledstim.verify.model.room import Lines, drift_rows, line_rows
-from ledstim.verify.model.sources import Source
+from ledstim.verify.model.light import HARMONICS
+from ledstim.verify.model.room import drift_rows, line_rows
+from ledstim.verify.model.window import Guess, Light, Window
 from ledstim.verify.signals import TINY, UNKNOWN, Estimate, block_means
 
 _DRIFT_S, _SHADOW_S = 0.4, 0.05  # between the knots of the room's spline
@@ -29,67 +44,15 @@ _MOST_CROSSTALK, _CROSSTALK_CHANGE = 0.5, 0.08  # of the sensor's own LEDs
 _LAMP_HZ = 125  # lines below this may come at any time, where no darkness has shown them
 _LINE_CHANGE = 1.25
 _SLOW_NOISE_S = 0.025
-_MODEL_ERROR = 0.02  # of the amplitude: with less noise than this, the shape of an edge would overrule the priors
+_MODEL_ERROR = 0.02  # of the amplitude: with less noise than this, an edge's shape would overrule the priors
 _drift_rows = lru_cache(maxsize=16)(drift_rows)
-
-
-@dataclass(frozen=True)
-class Window:
-    """Samples, and all that is known of the bench before they are fitted."""
-
-    grid: Grid
-    samples: Floats  # with AC coupling undone
-    response: Response
-    lines: Lines
-    full: float  # about what full light reads
-    amplitude: float  # of the sensor's fainter stimuli
-    noise: float = np.inf  # the most variance that the sensor's noise gives a bin
-    gains: Mapping[Output, float] = field(default_factory=dict)  # the usual ones, crosstalk too, where known
-    pedestals: Mapping[Source, Estimate] = field(default_factory=dict)  # each source's usual one
-    neighbours: Mapping[Output, Floats] = field(default_factory=dict)  # the light of other sensors' LEDs
-
-    @cached_property
-    def canvas(self) -> Canvas:
-        return Canvas(self.grid, self.response)
-
-
-@dataclass(frozen=True)
-class Guess:
-    """What a fit takes as given."""
-
-    pieces: tuple[Piece, ...]
-    switches_s: tuple[float, ...] = ()  # steps of the room
-    has_shadow: bool = False
-    masked: Bools | None = None
-
-
-class Light:
-    """The pieces' terms as the sensor would see them. A key is a term's name, and the piece or edge that owns it."""
-
-    def __init__(self, pieces: tuple[Piece, ...], grid: Grid, canvas: Canvas) -> None:
-        self.drawn = [terms(piece, canvas, 0.45 / grid.step_s) for piece in pieces]
-        flat = [row for rows in self.drawn for row in rows.values()]
-        seen = iter(canvas.seen(np.array(flat, np.float32)) if flat else ())
-        self.terms = [{name: next(seen) for name in rows} for rows in self.drawn]
-        self.unit = [rows["mean"] + rows["swing"] if "swing" in rows else rows["mean"] for rows in self.terms]
-        self.parts = [grid.between(piece.start_s, piece.stop_s) for piece in pieces]
-        times_s = [
-            grid.time_s[part].take([0, -1]) if part.stop > part.start else grid.time_s[:2] for part in self.parts
-        ]
-        self.middles_s = [float(ends_s.mean()) for ends_s in times_s]
-        # Two colours of an LED that flicker alike cannot be timed apart.
-        voices = [(p.source.output.led, p.start_s, p.source.cycle_s or p.source) for p in pieces]
-        self.timers = [voices.index(voice) for voice in voices]
-        # Nor can the means of LEDs that come and go together.
-        extents = [(p.start_s, p.showing.stop_s, p.source.flickers) for p in pieces]
-        self.companies = [extents.index(extent) for extent in extents]
 
 
 class Fit:
     def __init__(self, window: Window, guess: Guess, light: Light | None = None) -> None:
         self.window, self.guess, self.pieces, self.grid = window, guess, guess.pieces, window.grid
         self.light = light or Light(guess.pieces, window.grid, window.canvas)
-        self.keys: dict[Hashable, int] = {}
+        self.keys: dict[tuple[Hashable, ...], int] = {}
         self._rows: list[Floats] = []
         self._priors: list[tuple[float, float]] = []
         for number in range(len(self.pieces)):
@@ -102,7 +65,7 @@ class Fit:
         self.rows: Floats = np.array(self._rows, float)
         self._solve()
 
-    def _add(self, key: Hashable, row: Floats, sd: float, usual: float = 0.0) -> None:
+    def _add(self, key: tuple[Hashable, ...], row: Floats, sd: float, usual: float = 0.0) -> None:
         if key in self.keys:
             self._rows[self.keys[key]] = self._rows[self.keys[key]] + row
         else:
@@ -257,7 +220,7 @@ class Fit:
             at
             for key, at in self.keys.items()
             if at < self._light_rows and key[0] not in ("edge", "pedestal") and key[1] in numbers
-        ]  # type: ignore[index]
+        ]
         means = sum(self.pedestal(number) * self.light.terms[number]["mean"] for number in numbers)
         return self.residual + self.weights[own] @ self.rows[own] + means
 

@@ -40,7 +40,7 @@ class Response:
         return gain / (1 + (frequency_hz / self.cutoff_hz) ** 16) if self.order == LINEAR_PHASE else gain
 
     def uncoupled(self, samples: Floats, resting: float, step_s: float) -> Floats:
-        """AC coupling undone by adding the integral back. Unlike modelling it, that needs no memory of earlier light."""
+        """AC coupling undone by adding the integral back. That needs no memory of earlier light."""
         if not self.highpass_hz:
             return samples
         centred = samples - resting

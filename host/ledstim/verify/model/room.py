@@ -18,7 +18,7 @@ _SLOWEST_MONITOR_HZ = 45
 _MOST_MONITOR_LINES = 8
 _SHORTEST_DARK_S, _DARK_LOOK_S = 0.1, 0.4
 _GUARD_S = 0.02  # of darkness beside light, for the sensor's delay
-_CLOCK_ERROR = 200e-6  # by which another clock may move darkness from where it is expected
+CLOCK_ERROR = 200e-6  # by which another clock may move darkness from where it is expected
 
 
 def drift_rows(count: int, intervals: int) -> Floats:
@@ -71,7 +71,7 @@ class Room:
         capture = binning.capture
         self.darkness: list[tuple[float, float]] = []
         for start_s, stop_s in darkness(showings_of(sources), *capture.extent_s):
-            guard_s = _GUARD_S + (0 if capture.synchronous else 2 / capture.rate_hz + _CLOCK_ERROR * abs(start_s))
+            guard_s = _GUARD_S + (0 if capture.synchronous else 2 / capture.rate_hz + CLOCK_ERROR * abs(start_s))
             if stop_s - start_s - 2 * guard_s >= _SHORTEST_DARK_S:
                 self.darkness.append((start_s + guard_s, stop_s - guard_s))
         self._looks = sorted({look for dark in self.darkness for look in _ends(*dark)})

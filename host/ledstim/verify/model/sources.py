@@ -1,9 +1,11 @@
 """A timeline as a sensor meets it: sources, their showings, and the darkness between."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
+
+import numpy as np
 
 from ledstim.files.units import Level
 from ledstim.stimulus.switching import Switching
@@ -12,6 +14,8 @@ from ledstim.stimulus.tones import Tone
 from ledstim.stimulus.wave import Steady, Wave
 
 _LONGEST_FLASH_S = 0.05
+_WINDOW_S, _LONGEST_WINDOW_S = 1.0, 40.0
+_TAIL_S = 0.02  # for which a slow sensor still shows light that has ended
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,3 +107,28 @@ def darkness(showings: list[Showing], start_s: float, stop_s: float) -> Iterator
         start_s = max(start_s, showing.stop_s)
     if start_s < stop_s:
         yield start_s, stop_s
+
+
+class Showings:
+    """Quick to ask which are lit at a time."""
+
+    def __init__(self, sources: Iterable[Source]) -> None:
+        self.all = showings_of(list(sources))
+        self.starts_s, self.stops_s = np.array([(s.start_s, s.stop_s) for s in self.all]).reshape(-1, 2).T
+
+    def within(self, start_s: float, stop_s: float) -> list[Showing]:
+        return [self.all[at] for at in np.flatnonzero((self.starts_s < stop_s) & (self.stops_s > start_s - _TAIL_S))]
+
+    def clear_s(self, at_s: float, way: int, by_s: float = 0.012) -> float:
+        """This time, or a little farther this way if an edge is near: one at a window's end cannot be fitted."""
+        edges_s = np.concatenate([self.starts_s, self.stops_s])
+        edges_s = edges_s[np.abs(edges_s - at_s) < 6 * by_s]
+        times_s = (at_s + way * step * by_s for step in range(5))
+        return next((time_s for time_s in times_s if np.abs(edges_s - time_s).min(initial=np.inf) > by_s), at_s)
+
+    def window_s(self, start_s: float) -> float:
+        """Long enough for a few cycles of each wave, and to tell close frequencies apart."""
+        sources = {showing.source for showing in self.within(start_s, start_s + 1.5 * _WINDOW_S)}
+        apart_hz = np.diff(sorted({source.frequency_hz for source in sources} - {0.0}))
+        needed_s = [*(3 * source.pace_s for source in sources), *np.minimum(10, 1.5 / apart_hz)]
+        return min(_LONGEST_WINDOW_S, max([_WINDOW_S, *needed_s]))
