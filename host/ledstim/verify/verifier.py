@@ -11,10 +11,11 @@ from ledstim.verify.capture import Capture
 from ledstim.verify.explain.walk import explain
 from ledstim.verify.judge.docket import Docket
 from ledstim.verify.judge.judge import judge
-from ledstim.verify.model.sources import sources_of
+from ledstim.verify.model.sources import Showings, sources_of
 from ledstim.verify.verdict import Verdict
 
 _MOST_EXCERPTS, _MOST_TRACES = 12, 8
+_UNFITTED_S = 0.002  # an edge this near to an end of the capture cannot be fitted
 
 
 def verify(timeline: Timeline, capture: Capture, leds: tuple[str, ...] | None = None) -> Verdict:
@@ -22,6 +23,8 @@ def verify(timeline: Timeline, capture: Capture, leds: tuple[str, ...] | None = 
     if capture.zero_s is None:
         capture = aligned(timeline, capture)
     sources = sources_of(timeline, capture.full_scale_v)
+    if not Showings(sources).are_clear_of(capture.extent_s, _UNFITTED_S):  # as when a trigger starts the run
+        capture = replace(capture, settling_s=capture.settling_s + 2 * _UNFITTED_S)
     accounts = explain(capture, sources, timeline.protocol.tolerances)
     accounts = [account for account in accounts if not leds or set(leds) & set(account.bench.sensor.leds)]
     docket = Docket(timeline, capture)

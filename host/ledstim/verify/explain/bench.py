@@ -24,6 +24,7 @@ from ledstim.verify.signals import TINY, Estimate, block_means
 
 FEWEST_BINS = 16
 _STRONG_HIGHPASS_HZ = 8.0
+_SETTLED_S = 0.2
 _KNOWN = 0.03  # the doubt, as a share of full light, under which a gain counts as known
 _FAINTEST_STIMULUS = 0.2  # of the strongest, as the measure of what darkness may hold
 
@@ -166,6 +167,11 @@ class Bench:
         gains = (fit.gain(number) for number in range(len(fit.pieces)))
         return [abs(gain.value) for gain in gains if gain.sd < 0.2 * abs(gain.value)]
 
+    def _lamp(self, fit: Fit, left: Leftover) -> Fit | None:
+        """A step of the room; but not beside an edge, where it would only stand in for the sensor's response."""
+        found = switch(fit, left)
+        return found if found and self.showings.are_clear_of(found.guess.switches_s, _SETTLED_S) else None
+
     def calibrated(self, grid: Grid) -> tuple[Fit, Leftover]:
         """Locking needs the response, and the response needs a lock: so each in turn."""
         self.full, recorded = 0.0, grid.read(self.sensor.samples)
@@ -173,7 +179,7 @@ class Bench:
         for attempt in range(3):
             before = fit
             if attempt or left.bursts or _clearness(fit) < 5 or not is_upright(fit):
-                fit, left = repaired(fit, self.leftover, (*LOCKS, switch), left)
+                fit, left = repaired(fit, self.leftover, (*LOCKS, self._lamp), left)
             self.full = max([0.1 * self.full, *gains]) if (gains := self._gains(fit)) else self.full
             if attempt and left.is_clean and fit is before and not is_moved:
                 break
@@ -183,9 +189,9 @@ class Bench:
                 pieces = tuple(
                     replace(p.shifted(later_s), gain=fit.weight("gain", n) or TINY) for n, p in enumerate(fit.pieces)
                 )
-                # A step beside an edge was only standing in for the response.
-                lamps_s = tuple(at_s for at_s in fit.guess.switches_s if self.showings.clear_s(at_s, 1, 0.05) == at_s)
-                fit = settled(Fit(self.window(grid, recorded, fit.window.neighbours), Guess(pieces, lamps_s)))
+                fit = settled(
+                    Fit(self.window(grid, recorded, fit.window.neighbours), replace(fit.guess, pieces=pieces))
+                )
                 left = self.leftover(fit)
             elif attempt or left.is_clean:
                 break

@@ -1,7 +1,7 @@
 """What was left of a sensor's samples: dropouts, wrong bits, stray and unexplained light."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ledstim.arrays import Floats
@@ -45,7 +45,8 @@ def judge_remains(
         times = start_s + margin_s, stop_s - margin_s
         leds = dict.fromkeys(source.output.led for source in fault.lit) or account.bench.sensor.leds
         incident = docket.incident(fault.kind, ", ".join(leds), times, fault.cause, account)
-        for source in [*fault.lit] or [None]:
+        owners: Sequence[Source | None] = fault.lit or [None]
+        for source in owners:
             entered[fault.check, source].append((incident, times))
     for source in levels:
         _count_in_light(docket, account, clock, source, [fault for fault in faults if source in fault.lit], entered)

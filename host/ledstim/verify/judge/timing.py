@@ -139,7 +139,10 @@ def judge_slips(docket: Docket, account: Account, timing: Timing, clock: Clock) 
             variance < 10 * variance.min()
         )
         worst = int(strayed.argmax())
-        is_news = not any(showing.start_s <= times[0] < showing.stop_s for _, times in found)
+        # The aliases of a PWM carrier beat with a wave, and move its lag so too.
+        is_news = docket.capture.bandwidth_hz == np.inf and not any(
+            showing.start_s <= times[0] < showing.stop_s for _, times in found
+        )
         if is_news and strayed[worst] > max(
             harmless_s, 2 * least_slip_s(source, account), 4 * noise_s
         ) + 2e-6 * showing.duration_s * (not docket.capture.synchronous):

@@ -14,6 +14,7 @@ from ledstim.verify.model.sources import Source
 from ledstim.verify.signals import UNKNOWN, Estimate, pooled
 
 _MODEL_ERROR = 0.002  # of the span: what one-pole filters and a slightly bent LED leave unexplained
+_ROOM_ERROR = 0.015  # the same, where sidebands may lie on lines of the room that no darkness has shown
 
 
 def judge_waveform(docket: Docket, account: Account, source: Source, clock: Clock) -> None:
@@ -40,7 +41,9 @@ def judge_waveform(docket: Docket, account: Account, source: Source, clock: Cloc
         what = Quantity(
             "index", index, index * float(tolerances.index) / 100, "", lambda m: f"the index is {m:.3g}, not {index:g}"
         )
-        hold(what, lambda reading: reading.index, _MODEL_ERROR * index)
+        hold(
+            what, lambda reading: reading.index, (_MODEL_ERROR if account.bench.room.darkness else _ROOM_ERROR) * index
+        )
     if isinstance(wave, Carried):
         _judge_sidebands(docket, account, source, wave, readings, clock)
     if source.is_smooth:

@@ -44,7 +44,7 @@ _MOST_CROSSTALK, _CROSSTALK_CHANGE = 0.5, 0.08  # of the sensor's own LEDs
 _LAMP_HZ = 125  # lines below this may come at any time, where no darkness has shown them
 _LINE_CHANGE = 1.25
 _SLOW_NOISE_S = 0.025
-_MODEL_ERROR = 0.02  # of the amplitude: with less noise than this, an edge's shape would overrule the priors
+_MODEL_ERROR = 0.02  # of the amplitude: with less noise, an edge's shape would overrule the priors
 _drift_rows = lru_cache(maxsize=16)(drift_rows)
 
 

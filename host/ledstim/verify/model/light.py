@@ -130,6 +130,8 @@ def terms(piece: Piece, canvas: Canvas, highest_hz: float) -> dict[str, Floats]:
         found |= {name: row * swinging for name, row in changes.items()}
         if "wider" in found:
             found["wider"] /= step_s
+        if source.is_smooth and not (is_whole or piece.fade_s):  # the lit part of a bin lies beside its middle
+            found["swing"] -= swing * changes["later"] * step_s * gate * (1 - gate) / 2 * np.sign(np.gradient(gate))
         if not source.is_smooth and not is_whole:  # a gate may cut through a bin in which the wave switches
             edges_s = np.append(time_s, time_s[-1] + step_s) - step_s / 2
             if edges_s[0] < piece.stop_s and piece.start_s < edges_s[-1]:
@@ -139,7 +141,7 @@ def terms(piece: Piece, canvas: Canvas, highest_hz: float) -> dict[str, Floats]:
         if time_s[0] - piece.fade_s < at_s < time_s[-1] + piece.fade_s:
             moved = (replace(piece, **{f"{name}_s": at_s + way * step_s / 2}) for way in (1, -1))  # type: ignore[arg-type]
             inside = (
-                shape if piece.fade_s else shape[int(np.clip(time_s.searchsorted(at_s) + inward, 0, len(shape) - 1))]
+                shape if piece.fade_s else np.interp(at_s + inward * step_s * (not source.is_smooth), time_s, shape)
             )
             found[name] = np.subtract(*(p.gate(time_s, step_s) for p in moved)) / step_s * (mean + swing * inside)
     return found

@@ -15,6 +15,7 @@ from ledstim.stimulus.wave import Steady, Wave
 
 _LONGEST_FLASH_S = 0.05
 _WINDOW_S, _LONGEST_WINDOW_S = 1.0, 40.0
+_CLEAR_S = 0.012
 _TAIL_S = 0.02  # for which a slow sensor still shows light that has ended
 
 
@@ -119,12 +120,14 @@ class Showings:
     def within(self, start_s: float, stop_s: float) -> list[Showing]:
         return [self.all[at] for at in np.flatnonzero((self.starts_s < stop_s) & (self.stops_s > start_s - _TAIL_S))]
 
-    def clear_s(self, at_s: float, way: int, by_s: float = 0.012) -> float:
+    def are_clear_of(self, times_s: Iterable[float], by_s: float) -> bool:
+        edges_s = np.append(self.starts_s, self.stops_s)
+        return all(np.abs(edges_s - at_s).min(initial=np.inf) > by_s for at_s in times_s)
+
+    def clear_s(self, at_s: float, way: int) -> float:
         """This time, or a little farther this way if an edge is near: one at a window's end cannot be fitted."""
-        edges_s = np.concatenate([self.starts_s, self.stops_s])
-        edges_s = edges_s[np.abs(edges_s - at_s) < 6 * by_s]
-        times_s = (at_s + way * step * by_s for step in range(5))
-        return next((time_s for time_s in times_s if np.abs(edges_s - time_s).min(initial=np.inf) > by_s), at_s)
+        times_s = (at_s + way * step * _CLEAR_S for step in range(5))
+        return next((time_s for time_s in times_s if self.are_clear_of([time_s], _CLEAR_S)), at_s)
 
     def window_s(self, start_s: float) -> float:
         """Long enough for a few cycles of each wave, and to tell close frequencies apart."""
