@@ -16,7 +16,7 @@ from ledstim.verify.markers import pulses
 from ledstim.verify.model.fit import Fit
 from ledstim.verify.model.grid import Binning
 from ledstim.verify.model.sources import Showings, Source, sources_of
-from ledstim.verify.model.window import as_intended
+from ledstim.verify.model.window import Guess, as_intended
 from ledstim.verify.signals import TINY, sliding_products, spectrogram
 
 _FRAME_S, _HOP_S = 0.2, 0.025
@@ -84,7 +84,18 @@ def aligned(timeline: Timeline, capture: Capture) -> Capture:
     capture = replace(capture, zero_s=zero_s)
     bench = _bench(timeline, capture)
     grid = next(bench.excerpts(bench.showings.all), None)
-    return replace(capture, zero_s=zero_s + (best_shift(bench.drawn(grid))[0] if grid else 0.0))
+    return replace(capture, zero_s=zero_s + (_shift_s(bench.drawn(grid)) if grid else 0.0))
+
+
+def _shift_s(fit: Fit) -> float:
+    """A wave matches as well upside down and half a cycle off; only its edges, once fitted, tell the two apart."""
+
+    def misfit(later_s: float) -> float:
+        return Fit(fit.window, Guess(tuple(piece.shifted(later_s) for piece in fit.pieces))).variance
+
+    later_s, gains = best_shift(fit)
+    inverted_s, _ = best_shift(fit, -np.sign(sum(gains)))
+    return inverted_s if misfit(inverted_s) < 0.5 * misfit(later_s) else later_s
 
 
 def _matches(seen: Floats, expected: Floats, reach: int) -> Floats:

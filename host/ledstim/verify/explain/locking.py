@@ -108,7 +108,7 @@ def _variants(pieces: list[Piece], light: Floats, step_s: float, middle_s: float
                 yield from ([p.recarried(middle_s, deg, faster_hz) for p in base] for deg in range(0, 360, 45))
 
 
-def best_shift(fit: Fit) -> tuple[float, list[float]]:
+def best_shift(fit: Fit, sign: float = 0.0) -> tuple[float, list[float]]:
     """How much later all pieces match best, edges and all; and their gains if so."""
     grid, window, sizes = fit.grid, fit.window, _sizes(fit, fit.pieces)
     reach = grid.bins(FARTHEST_SHIFT_S)
@@ -119,7 +119,7 @@ def best_shift(fit: Fit) -> tuple[float, list[float]]:
     # Slow changes are taken out of both, since the room and AC coupling make them too.
     width = grid.bins(max(0.15, *(piece.source.pace_s for piece in fit.pieces))) | 1
     expected, light = (row - uniform_filter1d(row, width) for row in (expected, light))
-    _, shift, sign = _best_match(expected, light, np.ones(grid.count), float(np.sign(sum(known))))
+    _, shift, sign = _best_match(expected, light, np.ones(grid.count), sign or float(np.sign(sum(known))))
     return shift * grid.step_s, [sign * size for size in sizes]
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ledstim.arrays import Floats
+from ledstim.arrays import Bools, Floats
 from ledstim.stimulus.protocol import Tolerances
 from ledstim.stimulus.timeline import Output
 from ledstim.verify.capture import Capture
@@ -92,6 +92,13 @@ def _window_end_s(start_s: float, length_s: float, onsets_s: Floats, last_s: flo
     return last_s if last_s - stop_s < 0.5 * length_s else stop_s
 
 
+def _is_dark(fit: Fit, margin_s: float) -> Bools:
+    is_dark = np.ones(fit.grid.count, bool)
+    for piece in fit.pieces:
+        is_dark[fit.grid.between(piece.start_s - margin_s, piece.stop_s + 2 * margin_s)] = False
+    return is_dark
+
+
 class _Attempt(NamedTuple):
     """A window fitted as expected, before any repair."""
 
@@ -141,7 +148,9 @@ class _Follower:
         if grid.time_s[0] < self._lamp_until_s:
             window = replace(window, lines=replace(window.lines, are_bounded=False))
         fit = settled(Fit(window, guess, light))
-        return _Attempt(guess, fit, bench.leftover(fit), is_saturated(raw, bench.sensor.limits), spikes_s)
+        is_lit = ~_is_dark(fit, 0.0)  # darkness may well rest on the converter's floor
+        lit = raw if is_lit.all() or not is_lit.any() else raw[np.repeat(is_lit, grid.binning.width)]
+        return _Attempt(guess, fit, bench.leftover(fit), is_saturated(lit, bench.sensor.limits), spikes_s)
 
     def record(self, attempt: _Attempt, start_s: float, stop_s: float) -> None:
         guess, fit, left, saturated, spikes_s = attempt
@@ -168,9 +177,7 @@ class _Follower:
         spikes = [burst for burst in bursts if changes.is_spike(fit, *burst)]
         account.spikes_s += [grid.time_s[start] for start, _ in spikes if core.start <= start < core.stop]
         account.departures += changes.departures(fit, core, [b for b in bursts if b not in spikes], left, saturated)
-        is_dark = np.ones(grid.count, bool)
-        for piece in fit.pieces:
-            is_dark[grid.between(piece.start_s - 0.01, piece.stop_s + 0.02)] = False
+        is_dark = _is_dark(fit, 0.01)
         if is_dark[core].any():
             size = np.abs(boxcar(fit.unexplained, grid.bins(0.01)))[core]
             account.stray_light = max(account.stray_light, float(size[is_dark[core]].max()))

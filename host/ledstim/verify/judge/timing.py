@@ -76,8 +76,8 @@ def timing_of(source: Source, account: Account) -> Timing | None:
             slips.append((cut.time_s, size_s))
             begins[min(count - 1, time_s.searchsorted(cut.time_s))] = True
     series, steps = Series(time_s, lag_s, variance, begins).with_steps(least_s, 3)
-    slips += [((time_s[at - 1] + time_s[at]) / 2, size_s) for at, size_s in steps]
     roughness, wander_s = series.roughness()
+    slips += [((time_s[at - 1] + time_s[at]) / 2, size_s) for at, size_s in steps if abs(size_s) > 4 * wander_s]
     series = replace(series, variance=variance * roughness)
     return Timing(source, series, parts, sorted(slips), series.fitted()[0], wander_s)
 

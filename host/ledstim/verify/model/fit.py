@@ -20,8 +20,8 @@ from ledstim.verify.signals import TINY, Estimate, block_means
 from ledstim.verify.model.sources import Showings
 
 Each weight has a prior: what the bench usually gives, and how far that may be off. Wherever the samples can tell, they
-overrule it. Where they cannot, as for two LEDs that switch together, the prior only shares out what is seen; a weight is
-then reported without its own prior, so that it never counts as evidence.
+overrule it. Where they cannot, as for two LEDs that switch together, the prior only shares out what is seen; a weight
+is then reported without its own prior, so that it never counts as evidence.
 """
 
 from collections.abc import Hashable
