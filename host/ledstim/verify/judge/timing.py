@@ -77,7 +77,7 @@ def timing_of(source: Source, account: Account) -> Timing | None:
             begins[min(count - 1, time_s.searchsorted(cut.time_s))] = True
     series, steps = Series(time_s, lag_s, variance, begins).with_steps(least_s, 3)
     roughness, wander_s = series.roughness()
-    slips += [((time_s[at - 1] + time_s[at]) / 2, size_s) for at, size_s in steps if abs(size_s) > 4 * wander_s]
+    slips += [((time_s[at - 1] + time_s[at]) / 2, size_s) for at, size_s in steps if abs(size_s) > 6 * wander_s]
     series = replace(series, variance=variance * roughness)
     return Timing(source, series, parts, sorted(slips), series.fitted()[0], wander_s)
 
