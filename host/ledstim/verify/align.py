@@ -5,12 +5,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from ledstim.arrays import Bools, Floats, Ints
+from ledstim.arrays import Bools, Floats, Ints, true_runs
 from ledstim.stimulus.schedule import Schedule
 from ledstim.stimulus.timeline import Timeline
 from ledstim.verify.capture import Capture, Sensor
 from ledstim.verify.explain.bench import FEWEST_BINS, Bench
-from ledstim.verify.explain.locking import best_shift
+from ledstim.verify.explain.locking import FARTHEST_SHIFT_S, best_shift
 from ledstim.verify.explain.repairs import halved
 from ledstim.verify.markers import pulses
 from ledstim.verify.model.fit import Fit
@@ -88,14 +88,15 @@ def aligned(timeline: Timeline, capture: Capture) -> Capture:
 
 
 def _shift_s(fit: Fit) -> float:
-    """A wave matches as well upside down and half a cycle off; only its edges, once fitted, tell the two apart."""
+    """A wave matches as well a cycle off, or upside down and half a cycle off; only its edges, once fitted, tell."""
 
     def misfit(later_s: float) -> float:
         return Fit(fit.window, Guess(tuple(piece.shifted(later_s) for piece in fit.pieces))).variance
 
     later_s, gains = best_shift(fit)
-    inverted_s, _ = best_shift(fit, -np.sign(sum(gains)))
-    return inverted_s if misfit(inverted_s) < 0.5 * misfit(later_s) else later_s
+    cycle_s = min(max(piece.source.cycle_s for piece in fit.pieces), FARTHEST_SHIFT_S)
+    other_s = min(best_shift(fit, -np.sign(sum(gains)))[0], later_s - cycle_s, later_s + cycle_s, key=misfit)
+    return other_s if misfit(other_s) < 0.5 * misfit(later_s) else later_s
 
 
 def _matches(seen: Floats, expected: Floats, reach: int) -> Floats:
@@ -151,11 +152,12 @@ def _lit_part(timeline: Timeline, capture: Capture) -> tuple[float | None, float
             strength = np.sum(_bands(binning, sensor, capture.duration_s, frame_s) * weights, axis=1)
             strengths.append(strength / (np.median(strength[strength >= np.percentile(strength, 95) / 3]) + TINY))
     strength = np.max(strengths or [[1.0]], axis=0)
-    lit = np.flatnonzero(strength > (1 + min(strength.min(), 0.3)) / 2)
-    if not len(lit):
-        return None, None
     hop_s = (round(_HOP_S / binning.step_s) or 1) * binning.step_s
-    return float(lit[0] * hop_s) or None, None if lit[-1] == len(strength) - 1 else float(lit[-1] * hop_s)
+    runs = true_runs(strength > (1 + min(strength.min(), 0.3)) / 2)
+    # A click, such as a filter's at the start, fills one frame or less.
+    if not (lit := [(first, stop) for first, stop in runs if (stop - first) * hop_s > frame_s] or runs):
+        return None, None
+    return lit[0][0] * hop_s or None, None if lit[-1][1] == len(strength) else (lit[-1][1] - 1) * hop_s
 
 
 def _fades_s(

@@ -109,7 +109,10 @@ def shine(steps, leds, time_s):
             ramp = np.clip(np.minimum(since_s, step.duration_s - since_s) / step.fade_s, 0, 1)
             envelope = (1 - np.cos(np.pi * ramp)) / 2
         for led, wave in step.waves.items():
-            light[led, part] = envelope * wave.light(since_s, time_s[1] - time_s[0])
+            # Rounding an edge to the nearest sample must not bring in the cycle after the step's end.
+            sample_s = time_s[1] - time_s[0]
+            last_s = step.duration_s - sample_s / 2 * (wave.kind in ("square", "code"))
+            light[led, part] = envelope * wave.light(np.minimum(since_s, last_s), sample_s)
     return light
 
 

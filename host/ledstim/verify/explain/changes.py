@@ -9,6 +9,7 @@ from ledstim.verify.explain.account import Break, Departure, Edge
 from ledstim.verify.explain.leftover import Leftover
 from ledstim.verify.explain.readings import EDGE_REACH_S, is_lit, scaled
 from ledstim.verify.model.fit import Fit
+from ledstim.verify.model.grid import NO_LIGHT_IS_BRIEFER_S
 from ledstim.verify.model.light import Piece
 from ledstim.verify.model.sources import Source
 from ledstim.verify.signals import TINY, Estimate, spectral_lines
@@ -75,7 +76,9 @@ def _lag_s(fit: Fit, number: int, at_s: float) -> Estimate:
 def is_spike(fit: Fit, start: int, stop: int) -> bool:
     """One sample alone departs, which light behind this sensor's filters cannot; or the filters had not yet settled."""
     grid, sizes = fit.grid, np.sort(np.abs(fit.residual[max(0, start - 2) : stop + 2]))
-    is_slow = grid.binning.width == 1 and fit.window.response.delay_s > 0.5 * grid.step_s
+    is_slow = grid.binning.width == 1 and (
+        fit.window.response.delay_s > 0.5 * grid.step_s or grid.step_s <= NO_LIGHT_IS_BRIEFER_S
+    )
     return bool((is_slow and sizes[-2] < 0.25 * sizes[-1]) or grid.first + stop <= grid.bins(0.002))
 
 

@@ -82,6 +82,10 @@ def _slack(fit: Fit, light: Floats, tolerances: Tolerances) -> Floats:
             if name in rows:
                 jumps += (jump := gain * np.abs(rows[name]))
                 gates += jump * (name != "later")
+        if "wider" in rows:  # an on/off wave may end a moment into its next cycle
+            for at_s in (piece.start_s, piece.stop_s):
+                is_near = np.abs(grid.time_s - at_s) < grid.step_s
+                jumps += is_near * abs(fit.weight("gain", number)) * piece.source.amplitude * (not piece.fade_s)
     for at_s in fit.guess.switches_s:
         jumps += abs(fit.weight("switch", at_s)) * (np.abs(grid.time_s - at_s) < _LAMP_RISE_S + 3 * grid.step_s)
     if not jumps.any():

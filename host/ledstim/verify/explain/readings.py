@@ -14,6 +14,7 @@ from ledstim.verify.signals import TINY, UNKNOWN, Estimate, boxcar
 _CELL_S, _SLOW_S = 0.05, 0.3
 EDGE_REACH_S = 0.004
 _LIT = 0.25  # of the usual gain: dimmer light is not timed
+_LEAST_MIX, _FADED_TWIN_SD = 0.1, 0.3  # of one colour: what two may cancel to, and what the room can mimic
 _WEAKEST_SIDEBAND = 0.04
 _SIDEBANDS_NEED_S = 0.3
 
@@ -45,12 +46,7 @@ def reading(
     start_s, stop_s = max(piece.start_s, core_s[0]), min(piece.stop_s, core_s[1])
     if start_s >= stop_s:
         return None
-    gain, trend = fit.gain(number), fit.weight("trend", number)
-    gain = gain._replace(value=gain.value + trend * ((start_s + stop_s) / 2 - fit.light.middles_s[number]))
-    if (
-        piece.fade_s and fit.light.timers.count(fit.light.timers[number]) > 1
-    ):  # only a mean that the room can mimic tells them apart
-        gain = gain._replace(sd=float(np.hypot(gain.sd, 0.02 * fit.window.full)))
+    gain, trend = _gain(fit, number, (start_s + stop_s) / 2)
     pedestal = fit.estimate("pedestal", fit.light.companies[number]) if fit.pedestal(number) else UNKNOWN
     pedestal = Estimate(*(each * piece.gain / (fit.weight("gain", number) or TINY) for each in pedestal))
     found = Reading(piece, start_s, stop_s, gain, trend, pedestal, left.worst, left.blindness, left.is_clean, saturated)
@@ -75,6 +71,33 @@ def reading(
         )
         found.worst_edge_s = _worst_edge_s(fit, number, part)
     return found
+
+
+def _gain(fit: Fit, number: int, at_s: float) -> tuple[Estimate, float]:
+    """And its trend. Of two colours the swing shows only a mix: an edge tells them apart, and a fade hardly does."""
+
+    def fitted(n: int, at_s: float) -> float:
+        return fit.weight("gain", n) + fit.weight("trend", n) * (at_s - fit.light.middles_s[n])
+
+    piece, (gain, sd), trend = fit.pieces[number], fit.gain(number), fit.weight("trend", number)
+    gain += fitted(number, at_s) - fit.weight("gain", number)
+    twins = [n for n, timer in enumerate(fit.light.timers) if timer == fit.light.timers[number]]
+    if len(twins) == 1 or not piece.source.flickers:
+        return Estimate(gain, sd), trend
+    usual = np.array([fit.window.gains.get(fit.pieces[n].source.output, 0.0) for n in twins])
+    own, swings = usual[twins.index(number)], np.array([fit.light.terms[n]["swing"] for n in twins])
+    mix = usual @ swings
+    if not usual.all() or mix @ mix <= _LEAST_MIX**2 * own**2 * (swings[0] @ swings[0]):
+        return Estimate(gain, float(np.hypot(sd, _FADED_TWIN_SD * fit.window.full * bool(piece.fade_s)))), trend
+    shares = own * (swings @ mix) / (mix @ mix)
+
+    def mixed(at_s: float) -> float:
+        return float(shares @ [fitted(n, at_s) for n in twins])
+
+    edges_s = [edge_s for edge_s in (piece.start_s, piece.stop_s) if ("edge", edge_s) in fit.keys and not piece.fade_s]
+    beyond = max((fitted(number, edge_s) - mixed(edge_s) for edge_s in edges_s), key=abs, default=0.0)
+    sd = sd if edges_s else abs(own) * float(np.hypot((fit.noise / (mix @ mix)) ** 0.5, 0.003))
+    return Estimate(mixed(at_s) + beyond, sd), float(shares @ [fit.weight("trend", n) for n in twins])
 
 
 def _lags(fit: Fit, number: int, part: slice, left: Leftover) -> Floats:

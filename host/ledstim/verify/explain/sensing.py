@@ -90,4 +90,8 @@ def better_response(fit: Fit, recorded: Floats, resting: float) -> tuple[Respons
             best, residual, start[2] = at(order, found.x), found.fun, found.x[2] - 1
         if not is_wanting(residual * window.amplitude):
             break
+    if best and not now.highpass_hz:  # it may only have ridden along with the filter that was wanted
+        without = left(plain := replace(best[0], highpass_hz=0.0), best[1])
+        if without @ without < (residual @ residual) * (1 + _CLEARLY_BETTER / grid.count):
+            return plain, best[1]
     return best

@@ -15,7 +15,7 @@ from ledstim.verify.signals import Estimate
 DARK = 0.2  # of the usual gain: dimmer light has dropped out
 _MOST_SAG, _SAG_FITS = 0.25, 0.025
 _SAG_TIMES_S = 2.0 ** np.arange(-2, 10, 0.5)
-_CURVE, _DEAD_ZONE = 0.1, 0.015  # by which an LED's gain may differ between levels, unless it is calibrated
+_CURVE, _DEAD_ZONE = 0.1, 0.015  # by which an LED's gain may differ between levels
 
 
 @dataclass(frozen=True)

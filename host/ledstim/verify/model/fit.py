@@ -1,24 +1,5 @@
 """One window's least-squares fit of light, crosstalk and room.
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
-import numpy as np
-from ledstim.arrays import Floats
-from ledstim.stimulus.protocol import Tolerances
-from ledstim.stimulus.timeline import Output
-from ledstim.verify.capture import Sensor
-from ledstim.verify.explain.leftover import Leftover, Noise, leftover
-from ledstim.verify.explain.settling import settled
-from ledstim.verify.explain.repairs import LOCKS, REPAIRS, ROOM_REPAIRS, Repair, is_upright, relock, repaired, switch
-from ledstim.verify.explain.sensing import better_response
-from ledstim.verify.model.grid import Binning, Grid
-from ledstim.verify.model.light import Piece
-from ledstim.verify.model.response import Canvas, Response
-from ledstim.verify.model.room import Room
-from ledstim.verify.model.sources import Showing, Source, showings_of
-from ledstim.verify.signals import TINY, Estimate, block_means
-from ledstim.verify.model.sources import Showings
-
 Each weight has a prior: what the bench usually gives, and how far that may be off. Wherever the samples can tell, they
 overrule it. Where they cannot, as for two LEDs that switch together, the prior only shares out what is seen; a weight
 is then reported without its own prior, so that it never counts as evidence.
@@ -39,6 +20,7 @@ from ledstim.verify.signals import TINY, UNKNOWN, Estimate, block_means
 
 _DRIFT_S, _SHADOW_S = 0.4, 0.05  # between the knots of the room's spline
 _USUAL_SD = 0.015  # of a gain that is known, of a mean beside its swing, and of all crosstalk together
+_FAINT_WAVE = 0.1  # of its peak
 _FAINT_LINE, _WANDERING_LINE = 0.005, 0.025  # of the amplitude
 _MOST_CROSSTALK, _CROSSTALK_CHANGE = 0.5, 0.08  # of the sensor's own LEDs
 _LAMP_HZ = 125  # lines below this may come at any time, where no darkness has shown them
@@ -88,7 +70,9 @@ class Fit:
             return
         if light.timers.count(timer) == 1:  # of two colours, the mean is all that tells their gains apart
             pedestal, doubt = window.pedestals.get(piece.source, (0.0, _USUAL_SD))
-            self._add(("pedestal", light.companies[number]), gain * rows["mean"], max(doubt, _USUAL_SD / 3), pedestal)
+            # The fainter a wave, the less its swing says of its mean.
+            doubt = max(doubt, _USUAL_SD / 3) * max(1, _FAINT_WAVE * piece.source.high / piece.source.amplitude)
+            self._add(("pedestal", light.companies[number]), gain * rows["mean"], doubt, pedestal)
         later, pace_s = gain * rows["later"], piece.source.pace_s
         self._add(("later", timer), later, pace_s / 4)
         self._add(("slope", timer), later * (self.grid.time_s - light.middles_s[timer]), 0.002)
