@@ -17,7 +17,7 @@ from ledstim.verify.model.fit import Fit
 from ledstim.verify.model.grid import Binning
 from ledstim.verify.model.sources import Showings, Source, sources_of
 from ledstim.verify.model.window import Guess, as_intended
-from ledstim.verify.signals import TINY, sliding_products, spectrogram
+from ledstim.verify.signals import TINY, boxcar, sliding_products, spectrogram
 
 _FRAME_S, _HOP_S = 0.2, 0.025
 _CHUNK_S = 20
@@ -26,6 +26,7 @@ _BANDS = 60
 _FIRST_MINUTE_S = 60  # over which the two clocks cannot drift apart by much
 _UNSEEN_S = 1.0  # by which flicker that was on all along is taken to outlast the capture
 _MARKER_REACH_S = 0.3
+_SLOW_CYCLE_S = 0.4
 
 
 def _bands(binning: Binning, light: "Sensor | Showings", stop_s: float, frame_s: float) -> Floats:
@@ -41,7 +42,8 @@ def _bands(binning: Binning, light: "Sensor | Showings", stop_s: float, frame_s:
             samples = np.pad(grid.read(light.samples), padding, "reflect")
         else:
             grid = replace(binning.grid(0, 0), first=start, count=stop - start)
-            samples = sum(as_intended(light, grid, 0).values(), np.zeros(grid.count))
+            rows = as_intended(light, grid, 0).items()  # at equal gains an LED's two colours would cancel
+            samples = sum((row * (0.5 if output.colour == "red" else 1) for output, row in rows), np.zeros(grid.count))
         found.append(np.add.reduceat(spectrogram(samples, 2 * half, hop), edges, axis=1).astype(np.float32) ** 0.5)
     return np.vstack(found) if found else np.zeros((0, len(edges)))
 
@@ -117,6 +119,8 @@ def free_running(timeline: Timeline, capture: Capture) -> tuple[Timeline, Captur
     capture, fade_s = replace(capture, zero_s=0.0, free_running=True), float(timeline.protocol.fade or 0)
     start_s, stop_s = _lit_part(timeline, capture)
     if fade_s:
+        by_mean = _risen_part(timeline, capture)
+        start_s, stop_s = by_mean[0] or start_s, by_mean[1] or stop_s
         start_s, stop_s = _fades_s(timeline, capture, start_s and start_s - fade_s / 2, stop_s and stop_s + fade_s / 2)
     else:
         bench = _bench(_lasting(timeline, capture.duration_s + 2 * _UNSEEN_S), replace(capture, zero_s=-_UNSEEN_S))
@@ -158,6 +162,23 @@ def _lit_part(timeline: Timeline, capture: Capture) -> tuple[float | None, float
     if not (lit := [(first, stop) for first, stop in runs if (stop - first) * hop_s > frame_s] or runs):
         return None, None
     return lit[0][0] * hop_s or None, None if lit[-1][1] == len(strength) else (lit[-1][1] - 1) * hop_s
+
+
+def _risen_part(timeline: Timeline, capture: Capture) -> tuple[float | None, float | None]:
+    """The same for a wave too slow to show in a spectrum, by its mean: darkness lies outside the range of its light."""
+    bench = _bench(timeline, capture)
+    grid, cycle_s = bench.binning.grid(*capture.extent_s), max(source.cycle_s for source in bench.sources)
+    if not _SLOW_CYCLE_S < cycle_s < capture.duration_s / 3 or capture.duration_s > _FIRST_MINUTE_S:
+        return None, None
+    light = boxcar(np.pad(grid.read(bench.sensor.samples), pad := grid.bins(cycle_s), "edge"), grid.bins(0.05))
+    middle, mean = light[len(light) // 2 - pad // 2 :][:pad], boxcar(light, pad)[pad:-pad]
+
+    def half_way_s(dark: float, way: int) -> float | None:
+        is_lit = np.abs(mean - middle.mean()) < abs(dark - middle.mean()) / 2
+        is_dark = abs(dark - middle.mean()) > 0.53 * np.ptp(middle) and is_lit.any()
+        return float(grid.time_s[is_lit][way]) if is_dark else None
+
+    return half_way_s(light[pad + grid.bins(0.1)], 0), half_way_s(light[-pad - grid.bins(0.1)], -1)
 
 
 def _fades_s(
@@ -202,7 +223,6 @@ def _edge_s(bench: Bench, near_s: float | None, inward: int) -> float | None:
     part = parted.light.parts[outer[0]]
     due = sum(abs(cut[number].gain) * parted.light.terms[number]["swing"][part] for number in outer)
     is_still = np.std((parted.alone(*outer) + parted.drift)[part]) < 0.5 * np.std(due)
-    is_found = parted.variance < 0.7 * fit.variance and (
-        is_still or (near_s is not None and bench.leftover(parted).is_clean)
-    )
+    is_plain = parted.variance < 0.1 * fit.variance or bench.leftover(parted).is_clean
+    is_found = parted.variance < 0.7 * fit.variance and (is_still or (near_s is not None and is_plain))
     return max(piece.start_s for piece in cut) - _UNSEEN_S if is_found else near_s

@@ -54,7 +54,7 @@ def relocked(fit: Fit, numbers: Sequence[int]) -> dict[int, Piece]:
     light = (fit.alone(*numbers) + (0 if fit.window.lines.are_bounded else fit.lines))[part]
     light = (light - gate * (light @ gate) / (gate @ gate + TINY)) * gate
     if isinstance(source.wave, FM) and not fit.window.lines.are_bounded:  # a lamp's line may lie on its carrier
-        carrier = line_rows(float(source.wave.carrier), len(light), grid.step_s)
+        carrier = line_rows(float(source.wave.carrier), len(light), grid.step_s)[:6]
         light = light - np.linalg.lstsq(carrier.T, light)[0] @ carrier
     farthest_s = _FARTHEST_LAG_S if grid.binning.capture.free_running else FARTHEST_SHIFT_S
     reach = grid.bins(min(source.cycle_s / 2, _FARTHEST_LAG_S) or farthest_s) + 1

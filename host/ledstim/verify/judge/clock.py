@@ -62,7 +62,8 @@ class Clock:
             )
 
     def lag_s(self, time_s: float) -> float:
-        return float(np.interp(time_s, *self._points))
+        beyond_s = time_s - min(max(time_s, self._points[0][0]), self._points[0][-1])
+        return float(np.interp(time_s, *self._points) + (self.slope.value * beyond_s if self.slope.sd < np.inf else 0))
 
     def due(self, start_s: float, stop_s: float) -> Times:
         """Times of the capture, by the protocol's clock."""

@@ -64,6 +64,8 @@ def is_present(docket: Docket, source: Source, account: Account, accounts: list[
         and gain.sd * source.amplitude > bench.noise_sd
     ):
         why = "its sensor sees another LED that is too like it; give it a photodiode of its own"
+        if len(bench.sensor.leds) == 1:
+            why = "its two colours cannot be told apart, unless a sharp onset or a step of one colour shows them"
         docket.tell(source, "frequency" if source.flickers else name, "inconclusive", why)
     else:
         _tell_absent(

@@ -21,7 +21,7 @@ from ledstim.verify.signals import TINY, UNKNOWN, Estimate, block_means
 _DRIFT_S, _SHADOW_S = 0.4, 0.05  # between the knots of the room's spline
 _USUAL_SD = 0.015  # of a gain that is known, of a mean beside its swing, and of all crosstalk together
 _FAINT_WAVE = 0.1  # of its peak
-_FAINT_LINE, _WANDERING_LINE = 0.005, 0.025  # of the amplitude
+_FAINT_LINE, _WANDERING_LINE, _STRONG_LINE = 0.005, 0.025, 0.25  # of the amplitude
 _MOST_CROSSTALK, _CROSSTALK_CHANGE = 0.5, 0.08  # of the sensor's own LEDs
 _LAMP_HZ = 125  # lines below this may come at any time, where no darkness has shown them
 _LINE_CHANGE = 1.25
@@ -106,7 +106,9 @@ class Fit:
     def _add_room(self) -> None:
         window, grid, first = self.window, self.grid, len(self._rows)
         for hz, share in self._lines_hz.items():
-            rows = line_rows(hz, grid.count, grid.step_s)[: 6 if share > _WANDERING_LINE else 2]
+            rows = line_rows(hz, grid.count, grid.step_s)[
+                : 2 + 4 * (share > _WANDERING_LINE) + 2 * (share > _STRONG_LINE)
+            ]
             for number, row in enumerate(rows):
                 self._add((hz, number), row, max(share, 2 * _FAINT_LINE) * window.amplitude / 2 ** (number // 2))
             for at_s in self.guess.switches_s:  # a lamp brings its flicker along
