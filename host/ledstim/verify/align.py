@@ -223,6 +223,7 @@ def _edge_s(bench: Bench, near_s: float | None, inward: int) -> float | None:
     part = parted.light.parts[outer[0]]
     due = sum(abs(cut[number].gain) * parted.light.terms[number]["swing"][part] for number in outer)
     is_still = np.std((parted.alone(*outer) + parted.drift)[part]) < 0.5 * np.std(due)
-    is_plain = parted.variance < 0.1 * fit.variance or bench.leftover(parted).is_clean
-    is_found = parted.variance < 0.7 * fit.variance and (is_still or (near_s is not None and is_plain))
-    return max(piece.start_s for piece in cut) - _UNSEEN_S if is_found else near_s
+
+    cut_s = max(piece.start_s for piece in cut) - _UNSEEN_S
+    is_near = near_s is not None and (abs(cut_s - near_s) < _FRAME_S or bench.leftover(parted).is_clean)
+    return cut_s if parted.variance < 0.7 * fit.variance and (is_still or is_near) else near_s

@@ -9,11 +9,11 @@ from ledstim.verify.explain.account import Break, Departure, Edge
 from ledstim.verify.explain.leftover import Leftover
 from ledstim.verify.explain.readings import EDGE_REACH_S, is_lit, scaled
 from ledstim.verify.model.fit import Fit
-from ledstim.verify.model.grid import NO_LIGHT_IS_BRIEFER_S
 from ledstim.verify.model.light import Piece
 from ledstim.verify.model.sources import Source
 from ledstim.verify.signals import TINY, Estimate, spectral_lines
 
+_SPIKE_S = 0.00051  # the briefest dropout that counts, 1 ms, fills two such samples
 _EDGE_SHAPE = 0.03  # of its light: how well a sensor's rounding of an edge is modelled
 
 
@@ -76,9 +76,7 @@ def _lag_s(fit: Fit, number: int, at_s: float) -> Estimate:
 def is_spike(fit: Fit, start: int, stop: int) -> bool:
     """One sample alone departs, which light behind this sensor's filters cannot; or the filters had not yet settled."""
     grid, sizes = fit.grid, np.sort(np.abs(fit.residual[max(0, start - 2) : stop + 2]))
-    is_slow = grid.binning.width == 1 and (
-        fit.window.response.delay_s > 0.5 * grid.step_s or grid.step_s <= NO_LIGHT_IS_BRIEFER_S
-    )
+    is_slow = grid.binning.width == 1 and (fit.window.response.delay_s > 0.5 * grid.step_s or grid.step_s < _SPIKE_S)
     return bool((is_slow and sizes[-2] < 0.25 * sizes[-1]) or grid.first + stop <= grid.bins(0.002))
 
 

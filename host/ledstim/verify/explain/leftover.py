@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ledstim.arrays import Floats, true_runs
 from ledstim.stimulus.protocol import Tolerances
@@ -20,7 +20,8 @@ _FRAME_S = 0.25
 _FRAME_CLEAR, _WINDOW_CLEAR = 10, 4  # power over the noise's at one frequency, in one frame and in all of a window's
 _LINE_ERROR = 0.02  # of a line of the room, at 100 Hz: what its wander may leave
 _EDGE_SKIRT = 0.05  # of a step out of darkness, for a few ms: beside faint flicker even its ringing would count
-_MODEL_ERROR = 0.002  # of the light
+_EDGE_SHARE = 0.1  # of the briefest flash or bit: edges that took more would hide its height
+_MODEL_ERROR, _SETTLING_S = 0.002, 0.15  # of a change of the mean light, for so long
 
 
 @dataclass(frozen=True)
@@ -88,12 +89,14 @@ def _slack(fit: Fit, light: Floats, tolerances: Tolerances) -> Floats:
                 jumps += is_near * abs(fit.weight("gain", number)) * piece.source.amplitude * (not piece.fade_s)
     for at_s in fit.guess.switches_s:
         jumps += abs(fit.weight("switch", at_s)) * (np.abs(grid.time_s - at_s) < _LAMP_RISE_S + 3 * grid.step_s)
-    if not jumps.any():
-        return _MODEL_ERROR * light
-    reach = float(tolerances.edges) / 2 / grid.step_s
+    if not jumps.any() and not any(piece.fade_s for piece in fit.pieces):
+        return jumps
+    near = 2 * grid.bins(_SETTLING_S) + 1
+    settling = _MODEL_ERROR * (maximum_filter1d(light, near) - minimum_filter1d(light, near))
+    reach = min(float(tolerances.edges) / 2, _EDGE_SHARE * grid.binning.briefest_s) / grid.step_s
     share = np.clip(reach, 0.3 if fit.window.response.order else 1.0, 1.5)
     skirt = _EDGE_SKIRT * maximum_filter1d(gates, 2 * grid.bins(0.003) + 9)
-    return share * maximum_filter1d(jumps, 2 * max(1, round(reach)) + 1) + skirt + _MODEL_ERROR * light
+    return share * maximum_filter1d(jumps, 2 * max(1, round(reach)) + 1) + skirt + settling
 
 
 def leftover(fit: Fit, noise: Noise | None, tolerances: Tolerances, masked_too: bool = False) -> Leftover:

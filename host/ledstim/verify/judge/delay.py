@@ -32,7 +32,9 @@ def judge_delay(
 
     def measured(times: Times, due_s: float, lag: Estimate, cycle_s: float = 0.0) -> Measured:
         marked_s = markers.get(due_s, usual_s + (0 if capture.synchronous else clock.lag_s(due_s)))
-        delay_s = wrapped(lag.value - marked_s, cycle_s)
+        # On the stimulator's own clock a wave's cycle is known, so a marker that is a whole cycle late still shows.
+        near_s = 0.0 if capture.synchronous else marked_s
+        delay_s = wrapped(lag.value - near_s, cycle_s) + near_s - marked_s
         # What the sensor's own filters add is no fault of the light.
         excused_s = np.clip(delay_s - 0.8e-3 * tolerance_ms, 0, response.delay_s) * is_absolute
         return Measured(times, Estimate(1e3 * (delay_s - excused_s), 1e3 * lag.sd), 1e3 * doubt_s)
@@ -42,7 +44,7 @@ def judge_delay(
         for showing in (showing for showing in edge.starting + edge.stopping if showing.source is source):
             lags[showing, showing in edge.starting] = edge.lag_s
             has_slipped = timing and any(showing.start_s < at_s < showing.stop_s for at_s, _ in timing.slips)
-            if showing in edge.starting or not (showing.is_flash or capture.free_running or has_slipped):
+            if showing in edge.starting or not (is_flash or capture.free_running or has_slipped):
                 found.append(measured((showing.start_s, showing.stop_s), edge.due_s, edge.lag_s))
     if timing and (not isinstance(source.wave, Tone) or (capture.synchronous and not clock.is_known)):
         for showing in timing.parts:

@@ -15,7 +15,7 @@ from ledstim.verify.signals import block_means
 _LEAST_RATE_HZ = 2000  # two bins for a dropout of 1 ms
 _BINS_A_FEATURE = 8  # a cycle, a bit or a flash
 _MOST_OVERSAMPLING = 16
-NO_LIGHT_IS_BRIEFER_S = 0.00025
+_NO_LIGHT_IS_BRIEFER_S = 0.00025
 _MOST_SPIKES = 5  # in a window; more are a pattern
 
 
@@ -91,7 +91,7 @@ def _spikes(raw: Floats, rate_hz: float) -> list[int]:
     steps = np.diff(np.concatenate([raw[2:0:-1], raw, raw[-2:-4:-1]]))
     usual = float(np.median(np.abs(steps[:: len(steps) // 200 + 1])))
     found = np.flatnonzero(steps[1:-2] * steps[2:-1] < -((8 * usual) ** 2))
-    if 1 / rate_hz <= NO_LIGHT_IS_BRIEFER_S:
+    if 1 / rate_hz <= _NO_LIGHT_IS_BRIEFER_S:
         size = np.minimum(np.abs(steps[found + 1]), np.abs(steps[found + 2]))
         found = found[np.maximum(np.abs(steps[found]), np.abs(steps[found + 3])) < 0.25 * size]
     else:  # one slow sample may be a dropout, unless no light gets that far

@@ -72,7 +72,7 @@ class Showing:
 
     @property
     def is_flash(self) -> bool:
-        return not self.source.flickers and self.duration_s <= _LONGEST_FLASH_S
+        return not self.source.flickers and self.duration_s <= _LONGEST_FLASH_S + 1e-9
 
     @property
     def briefest_s(self) -> float:
