@@ -46,7 +46,7 @@ def test_a_cue_that_stays_lit_through_the_wait_fails_its_trial():
     assert_fails_only(2, intended() + 0.7 * during(2, CUE_S, FLICKER_S[0]))
 
 
-@pytest.mark.parametrize("trial", [4, TRIALS])
+@pytest.mark.parametrize("trial", [1, 4, TRIALS])
 def test_a_missing_cue_fails_its_trial(trial):
     assert_fails_only(trial, intended() * ~during(trial, 0, CUE_S))
 

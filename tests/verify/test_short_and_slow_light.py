@@ -16,13 +16,6 @@ steps = [
 train = { leds = ["right"], wave = "square", frequency = 12 }
 probe = { leds = ["bottom"], wave = "steady", level = "90 %" }
 """
-CONTRAST = """
-leds = ["top"]
-steps = [{ show = "strong", duration = 2 }, { show = "faint", duration = 2 }]
-[stimuli]
-strong = { wave = "sin", frequency = 11, bias = "45 %", span = "30 %" }
-faint = { wave = "sin", frequency = 11, bias = "45 %", span = "0.3 %" }
-"""
 GREEN = '[stimuli.green]\nwave = "sin"\nfrequency = 9\n'
 RED = '[stimuli.red]\nwave = "sin"\ncolour = "red"\nfrequency = 9\nphase = 180\n'
 
@@ -52,6 +45,19 @@ def flashes(width_ms, name="flashes.toml", late_ms=0):
 
 def square(frequency_hz, duty, seconds):
     return ledstim.steady_protocol("square", ["top"], seconds, frequency=frequency_hz, duty=duty)
+
+
+def faint_and_strong(faint_span, name="contrast.toml"):
+    return write(
+        name,
+        f"""
+        leds = ["top"]
+        steps = [{{ show = "strong", duration = 2 }}, {{ show = "faint", duration = 2 }}]
+        [stimuli]
+        strong = {{ wave = "sin", frequency = 11, bias = "45 %", span = "30 %" }}
+        faint = {{ wave = "sin", frequency = 11, bias = "45 %", span = "{faint_span} %" }}
+        """,
+    )
 
 
 def colours(name, *stimuli):
@@ -121,8 +127,13 @@ def test_slow_and_fast_square_waves_of_another_duty_fail(frequency_hz, seconds):
 
 
 def test_a_faint_step_beside_a_strong_one_passes():
-    verdict = judged(write("contrast.toml", CONTRAST))
+    verdict = judged(faint_and_strong(0.3))
     assert (verdict.verdict, [trial.status for trial in verdict.trials]) == ("pass", ["pass", "pass"])
+
+
+def test_a_faint_step_with_half_its_swing_fails_alone():
+    verdict = judged(faint_and_strong(0.15), against=faint_and_strong(0.3, "asked.toml"))
+    assert [trial.status for trial in verdict.trials] == ["pass", "fail"]
 
 
 def test_two_colours_of_one_led_pass_on_one_photodiode():

@@ -209,7 +209,7 @@ def _edge_s(bench: Bench, near_s: float | None, inward: int) -> float | None:
     length_s = bench.showings.window_s(at_s)
     inside, around = (
         bench.binning.grid(*sorted([at_s + inward * way * length_s, at_s + inward * 1.4 * length_s]))
-        for way in (0.3, -0.35)
+        for way in (0.4, -0.35)
     )
     if inside.count < FEWEST_BINS:
         return near_s
@@ -225,5 +225,5 @@ def _edge_s(bench: Bench, near_s: float | None, inward: int) -> float | None:
     is_still = np.std((parted.alone(*outer) + parted.drift)[part]) < 0.5 * np.std(due)
 
     cut_s = max(piece.start_s for piece in cut) - _UNSEEN_S
-    is_near = near_s is not None and (abs(cut_s - near_s) < _FRAME_S or bench.leftover(parted).is_clean)
+    is_near = near_s is not None and (abs(cut_s - near_s) < 1.5 * _FRAME_S or bench.leftover(parted).is_clean)
     return cut_s if parted.variance < 0.7 * fit.variance and (is_still or is_near) else near_s

@@ -73,11 +73,16 @@ def _lag_s(fit: Fit, number: int, at_s: float) -> Estimate:
     return Estimate(fit.pieces[number].lag_at(at_s) + later.value + drifted_s, 2 * later.sd)
 
 
+def _is_one_sample(fit: Fit, start: int, stop: int) -> bool:
+    sizes = np.sort(np.abs(fit.residual[max(0, start - 2) : stop + 2]))
+    return bool(fit.grid.binning.width == 1 and sizes[-2] < 0.25 * sizes[-1])
+
+
 def is_spike(fit: Fit, start: int, stop: int) -> bool:
     """One sample alone departs, which light behind this sensor's filters cannot; or the filters had not yet settled."""
-    grid, sizes = fit.grid, np.sort(np.abs(fit.residual[max(0, start - 2) : stop + 2]))
-    is_slow = grid.binning.width == 1 and (fit.window.response.delay_s > 0.5 * grid.step_s or grid.step_s < _SPIKE_S)
-    return bool((is_slow and sizes[-2] < 0.25 * sizes[-1]) or grid.first + stop <= grid.bins(0.002))
+    grid = fit.grid
+    is_too_fast = fit.window.response.delay_s > 0.5 * grid.step_s or grid.step_s < _SPIKE_S
+    return (is_too_fast and _is_one_sample(fit, start, stop)) or grid.first + stop <= grid.bins(0.002)
 
 
 def departures(
@@ -104,7 +109,8 @@ def departures(
             sources,
             strongest_hz,
             bits,
-            is_doubtful or 0 < share < left.noise_share,
+            # One slow sample may be a dropout or a spike.
+            is_doubtful or (share < left.noise_share if share else _is_one_sample(fit, first, last)),
         )
 
 

@@ -18,6 +18,7 @@ _CLEAR_OF_NOISE = 6
 _LAMP_RISE_S = 0.005
 _FRAME_S = 0.25
 _FRAME_CLEAR, _WINDOW_CLEAR = 10, 4  # power over the noise's at one frequency, in one frame and in all of a window's
+_SURELY_OVER = 1.25  # the worst of many frames overstates a share
 _LINE_ERROR = 0.02  # of a line of the room, at 100 Hz: what its wander may leave
 _EDGE_SKIRT = 0.05  # of a step out of darkness, for a few ms: beside faint flicker even its ringing would count
 _EDGE_SHARE = 0.1  # of the briefest flash or bit: edges that took more would hide its height
@@ -137,7 +138,9 @@ def leftover(fit: Fit, noise: Noise | None, tolerances: Tolerances, masked_too: 
     hidden = (2 * _WINDOW_CLEAR * float(np.median(quiet))) ** 0.5 / float(amplitude.min()) / (2 * allowed + TINY)
     blindness = max(hidden, floor / float(np.maximum(light, amplitude).min()))
     aliases = 2 * allowed * (grid.binning.capture.bandwidth_hz < np.inf)  # of a PWM carrier that was filtered out
-    return Leftover(bursts, excess, worst, blindness, max(8 * allowed * hidden, aliases), float(left @ left))
+    return Leftover(
+        bursts, excess, worst, blindness, max(max(8 * hidden, _SURELY_OVER) * allowed, aliases), float(left @ left)
+    )
 
 
 def _joined(runs: list[tuple[int, int]], gap: int) -> list[tuple[int, int]]:

@@ -123,7 +123,8 @@ def _lags(fit: Fit, number: int, part: slice, left: Leftover) -> Floats:
     at_s, strength = moment[timed] / strength[timed], strength[timed]
     fitted_s = fit.weight("later", timer) + fit.weight("slope", timer) * (at_s - fit.light.middles_s[timer])
     # Other terms that look like this one make every cell that much less certain.
-    inflation = np.clip((scale * fit.estimate("later", timer).sd) ** 2 * (whole @ whole) / fit.noise, 1, 1e6)
+    sd_s = min(fit.estimate("later", timer).sd, 1.0)
+    inflation = np.clip((scale * sd_s) ** 2 * (whole @ whole) / fit.noise, 1, 1e6)
     noise = max(
         fit.variance, 0.7 * fit.slow_variance * (piece.source.pace_s > 0.025), (1e-5 * fit.window.amplitude) ** 2
     )

@@ -159,9 +159,11 @@ def move_edges(fit: Fit, _: object = None) -> Fit | None:
     if most < fit.variance * min(0.3 * grid.count, max(60, 0.03 * grid.count)):
         return None
     to_s = {at_s: float(new_s) for gained, at_s, new_s in moves if gained > 0.5 * most}
-    pieces = (
+    pieces = [
         replace(p, start_s=to_s.get(p.start_s, p.start_s), stop_s=to_s.get(p.stop_s, p.stop_s)) for p in fit.pieces
-    )
+    ]
+    if any(p.is_first and p.is_last and p.start_s >= p.stop_s for p in pieces):
+        return None  # a showing that is not there is dark, and must stay to be judged so
     return _refitted(fit, pieces=tuple(p for p in pieces if p.start_s < p.stop_s))
 
 

@@ -1,5 +1,6 @@
 """Is each LED as bright as in the rest of the run, but for what it loses to heat?"""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -157,7 +158,8 @@ def judge_level(docket: Docket, account: Account, source: Source, levels: list[L
         return f"the light is {change} than in the rest of the run: the LED or its supply changed, or its sensor moved"
 
     docket.hold(source, account, Quantity(name, size, share * size, unit, cause, "wrong level"), found)
-    sds = dict.fromkeys((reading.piece.showing for reading in account.readings[source]), 0.0)
+    first_s, last_s = docket.capture.extent_s
+    sds = defaultdict(float, {s: 0.0 for s in source.showings if s.start_s < last_s and s.stop_s > first_s})
     for level in levels:
         sds[level.reading.piece.showing] += (level.usual / level.gain.sd) ** 2 / (1 + source.flickers)
     if unshown := [showing for showing, weight in sds.items() if weight < (2.5 / share) ** 2]:

@@ -11,7 +11,7 @@ from ledstim.verify.explain.leftover import BURST
 from ledstim.verify.judge.clock import Clock
 from ledstim.verify.judge.docket import Docket, Times
 from ledstim.verify.judge.levels import Level
-from ledstim.verify.judge.room import Fault, false_lamps, note_room, slow_tones
+from ledstim.verify.judge.room import Fault, false_lamps, glows, note_room, slow_tones
 from ledstim.verify.model.sources import Source
 from ledstim.verify.verdict import Check, Incident
 
@@ -33,7 +33,8 @@ def judge_remains(
 ) -> None:
     """`levels` has the sources that are present. `steps_s` is when the protocol's steps begin and end."""
     faults = [fault for departure in _joined(account.departures) for fault in _named(departure)]
-    faults += [*false_lamps(docket, account, clock, steps_s), *slow_tones(account, list(levels)), *_breaks(account)]
+    faults += [*false_lamps(docket, account, clock, steps_s), *slow_tones(account, list(levels))]
+    faults += [*glows(account, list(levels)), *_breaks(account)]
     # An absent source has its own finding, and leaves the scale of darkness unknown.
     faults = [f for f in faults if set(f.lit).isdisjoint(absent) and not any(_is_slip(f, at_s) for at_s in slips_s)]
     faults = [replace(fault, is_doubtful=True) if absent and not fault.lit else fault for fault in faults]
@@ -59,6 +60,10 @@ def _is_slip(fault: Fault, slip_s: float) -> bool:
     return start_s - _SLIP_REACH_S < slip_s < stop_s + _SLIP_REACH_S and stop_s - start_s < 4 * _SLIP_REACH_S
 
 
+def _doubt(faults: list[Fault], otherwise: str) -> str:
+    return next((f"possible {fault.kind}: {fault.cause}" for fault in faults if fault.is_doubtful), otherwise)
+
+
 def _count_in_light(
     docket: Docket, account: Account, clock: Clock, source: Source, faults: list[Fault], entered: Entered
 ) -> None:
@@ -66,7 +71,7 @@ def _count_in_light(
     unsure = [clock.due(r.start_s, r.stop_s) for r in readings if r.blindness > 1]
     unsure += [clock.due(*fault.times) for fault in faults if fault.is_doubtful]
     is_saturated = any(reading.saturated for reading in readings)
-    doubt = "the sensor is saturated" if is_saturated else "the light is too noisy for a fault to show"
+    doubt = "the sensor is saturated" if is_saturated else _doubt(faults, "the light is too noisy for a fault to show")
     bits = {"bit errors": tolerances.bit_errors} if isinstance(source.wave, Code) else {}
     for name, allowed in ({"dropouts": tolerances.dropouts} | bits | {"residual": 0}).items():
         check = Check(name, source.output.led, "pass", None, 0, allowed, stimulus=source.stimulus)
@@ -89,7 +94,8 @@ def _judge_sensor(
         docket.enter(Check("sensor", led, "inconclusive", note=note))
     if present and (bench.room.darkness or strays):
         unsure = [clock.due(*times) for times in account.blind_s + [f.times for f in faults if f.is_doubtful]]
-        docket.count(Check("dark", led, "pass", None, 0, 0), strays, unsure, "the sensor is too noisy, or saturated")
+        doubt = _doubt(faults, "the sensor is too noisy, or saturated")
+        docket.count(Check("dark", led, "pass", None, 0, 0), strays, unsure, doubt)
         limit = BURST * bench.amplitude
         docket.checks[-1] = replace(docket.checks[-1], measured=account.stray_light, tolerance=limit, unit=sensor.unit)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ledstim.arrays import Floats
 from ledstim.verify.explain.account import SLOW_STEP_S, Account
+from ledstim.verify.explain.leftover import BURST
 from ledstim.verify.judge.clock import Clock
 from ledstim.verify.judge.docket import Docket, Times
 from ledstim.verify.model.sources import Source
@@ -16,6 +17,7 @@ _WITH_A_STEP_S = 0.004
 _BRIEFEST_LAMP_S, _BRIEFEST_SHADOW_S = 1.0, 0.1
 _FAINTEST_STEP = 0.05  # of the amplitude
 _LIKE_THE_LED = 0.12
+_GLOW = 0.025  # of a step
 _SWAYS = 4  # turns of a slow tone, evenly spaced, that no shadow makes
 _SLOWEST_TURN_S, _FAST_TURN_S = 1.1, 0.35
 
@@ -72,6 +74,21 @@ def false_lamps(docket: Docket, account: Account, clock: Clock, steps_s: Floats)
         yield Fault(check, kind, (at_s + reach_s * (not lit), until_s), cause, lit)
     if lamps_s:
         docket.notes.append(f"The room's light on {bench.sensor.name} changed at once at {_listed(docket, lamps_s)}.")
+
+
+def glows(account: Account, present: list[Source]) -> Iterator[Fault]:
+    """Darkness that is not as dark as elsewhere, and so makes the step beside it smaller."""
+    for source in present:
+        own = [r for r in account.readings[source] if r.pedestal.sd < _GLOW / 4 and not r.piece.fade_s]
+        usual = float(np.median([r.pedestal.value for r in own] or [0]))
+        for reading in own:
+            piece, lost = reading.piece, usual - reading.pedestal.value
+            size = lost * abs(reading.gain.value) * (source.high + source.low) / 2
+            at_s = piece.stop_s + 0.01 if piece.stop_s < reading.stop_s + 0.15 else piece.start_s - 0.02
+            is_dark = any(start_s - 0.05 < at_s < stop_s + 0.05 for start_s, stop_s in account.bench.room.darkness)
+            if is_dark and lost > max(_GLOW, 6 * reading.pedestal.sd) and size > BURST * account.bench.amplitude:
+                cause = "the darkness is brighter than elsewhere: an LED glowed, or the room changed just then"
+                yield Fault("dark", "stray light", (at_s, at_s + 0.01), cause, [], is_doubtful=True)
 
 
 def slow_tones(account: Account, present: list[Source]) -> Iterator[Fault]:
