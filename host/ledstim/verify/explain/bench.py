@@ -25,6 +25,7 @@ from ledstim.verify.signals import TINY, Estimate, block_means
 FEWEST_BINS = 16
 _STRONG_HIGHPASS_HZ = 8.0
 _SETTLED_S = 0.2
+_LOST = 0.5  # of the wave, left unexplained
 _KNOWN = 0.03  # the doubt, as a share of full light, under which a gain counts as known
 _FAINTEST_STIMULUS = 0.2  # of the strongest, as the measure of what darkness may hold
 
@@ -41,7 +42,7 @@ class Bench:
         self.gains: dict[Output, float] = {}
         self.pedestals: dict[Source, Estimate] = {}
         self.noise: Noise | None = None
-        self.opening: tuple[Piece, ...] = ()  # free-running flicker, as it is at the start
+        self.opening: tuple[Piece, ...] = ()  # flicker that took a search to lock onto, as it is at the start
         self.delay_s = self.delay_at_s = self.full = 0.0
         self.resting = float(np.mean(sensor.samples[: round(60 * binning.capture.rate_hz)], dtype=float))
 
@@ -106,12 +107,12 @@ class Bench:
         if not tried:
             self.full = float(np.ptp(self.sensor.samples[: round(self.binning.capture.rate_hz)])) or 1.0
             return
-        fit, _, self.response, self.full = max(tried, key=lambda found: _clearness(found[0]))
+        fit, left, self.response, self.full = max(tried, key=lambda found: _clearness(found[0]))
         self.delay_s, self.delay_at_s = _delay_s(fit), float(fit.grid.time_s[0])
         quiet = [self.response.uncoupled(s, s.mean(), fit.grid.step_s) for s in self.room.quiet_samples()]
         self.noise = Noise.of(quiet or [fit.residual], fit.grid.step_s)
         self.remember(fit)
-        if self.binning.capture.free_running and fit is tried[0][0]:
+        if (self.binning.capture.free_running or left.worst > _LOST) and fit is tried[0][0]:
             self.opening = fit.pieces
         for output in dict.fromkeys(source.output for source in self.sources):
             own = [showing for showing in self.showings.all if showing.source.output == output]
