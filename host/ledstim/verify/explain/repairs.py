@@ -22,6 +22,7 @@ _WORTH_A_CUT = 0.1  # of the residual
 _LONGEST_BURST_S = 0.08  # a longer one is no outlier, but another state of the LED or the room
 _MOST_MASKED = 0.3
 _SHORTEST_PIECE_S = 0.03
+_BEND_S, _BENDS_OF_A_TONE = 0.25, 4
 
 Repair = Callable[[Fit, Leftover], Fit | None]
 
@@ -175,9 +176,14 @@ def switch(fit: Fit, _: Leftover) -> Fit | None:
 
 
 def shadow(fit: Fit, _: Leftover) -> Fit | None:
-    """The same, but gradually."""
+    """The same, but gradually. A shadow bends three ways at most; what bends to and fro is a slow tone."""
     is_slow = np.var(boxcar(fit.residual, fit.grid.bins(0.04))) > 0.1 * fit.variance
-    return _refitted(fit, has_shadow=True) if is_slow and not fit.guess.has_shadow else None
+    if not is_slow or fit.guess.has_shadow:
+        return None
+    found, width = _refitted(fit, has_shadow=True), fit.grid.bins(_BEND_S) | 1
+    bend = (found.drift - boxcar(found.drift, width))[width // 2 : -width // 2]
+    ways = np.sign(bend[np.abs(bend) > 0.35 * np.abs(bend).max(initial=0)])
+    return found if np.count_nonzero(np.diff(ways)) < _BENDS_OF_A_TONE else None
 
 
 def mask(fit: Fit, left: Leftover) -> Fit | None:

@@ -97,9 +97,14 @@ def slow_tones(account: Account, present: list[Source]) -> Iterator[Fault]:
     time_s, changes, _ = account.slow_changes
     if len(time_s) < 20 or any(source.output not in bench.gains for source in present):
         return
-    level = np.cumsum(changes)
+
+    def amplitude(sources: list[Source]) -> float:
+        sizes = (abs(bench.gains.get(s.output, bench.full)) * s.amplitude for s in sources if s.flickers)
+        return min([bench.amplitude, *sizes])
+
+    level, least = np.cumsum(changes), 2.8 * float(bench.tolerances.distortion) / 100
     level = boxcar(level - boxcar(np.pad(level, 60, "reflect", reflect_type="odd"), round(3 / SLOW_STEP_S))[60:-60], 3)
-    turns = _turns(level, 2.8 * float(bench.tolerances.distortion) / 100 * bench.amplitude)
+    turns = _turns(level, least * amplitude(present))
     noise = float(np.median(np.abs(np.diff(changes))))  # at worst the step of a random walk
     gaps_s, swings = np.diff(time_s[turns]), np.abs(np.diff(level[turns]))
     for first in range(len(turns) - _SWAYS + 1):
@@ -109,16 +114,17 @@ def slow_tones(account: Account, present: list[Source]) -> Iterator[Fault]:
         if not is_even or own.min() < 3.5 * noise * (own_s.mean() / SLOW_STEP_S) ** 0.5:
             continue
         shown = bench.showings.within(*times)
+        lit = [showing.source for showing in shown]
         # The room's spline can stand in for a part of a step's mean, and then sways slowly with the trials.
-        if own_s.max() < _FAST_TURN_S or len({showing.start_s for showing in shown}) < 2:
-            lit = [showing.source for showing in shown]
+        is_own = own_s.max() < _FAST_TURN_S or len({showing.start_s for showing in shown}) < 2
+        if is_own and own.min() > least * amplitude(lit):
             cause = f"it sways at {0.5 / own_s.mean():.2g} Hz: a stray tone in the LED, or a swinging shadow"
             yield Fault(
                 *(("residual", "unexplained light") if lit else ("dark", "stray light")),
                 times,
                 cause,
                 list(dict.fromkeys(lit)),
-                float(own.mean()) / 2 / bench.amplitude,
+                float(own.mean()) / 2 / amplitude(lit),
             )
 
 
