@@ -9,13 +9,16 @@ import machine
 import micropython
 
 from ledstim_firmware import chips, memory, wire
-from ledstim_firmware.engine import LONGEST_QUEUE, Engine
+from ledstim_firmware.engine import LATE, LONGEST_QUEUE, Engine
+from ledstim_firmware.status import Status
 
 _WATCHDOG_MS = 2000
 _SILENCE_MS = 3000  # without a packet, before Ctrl-C is given back to the user
+_GRACE_MS = 6
 _SCAN_BYTES = 256
 _READ_BYTES = 512  # at a time, since the sampler's timer cannot interrupt a read that has data
 _CTRL_C = 3
+_FRAMES = (wire.BLOCK, wire.REWRITE)
 
 
 class Player:
@@ -32,8 +35,8 @@ class Player:
         self._poller.register(sys.stdin, select.POLLIN)
         self._heard_ms = self._told_ms = time.ticks_ms()
         self._status_ms = 25
-        self._on_trigger = self._has_refused = self._is_left = False
-        self._refusals = self._played = self._sent = self._sampled = 0
+        self._on_trigger = self._owes_answer = self._has_refused = self._is_left = False
+        self._status = Status()
 
     def run(self) -> None:
         try:
@@ -51,8 +54,9 @@ class Player:
                 self._receive()
             return
         due_ms = self._status_ms - time.ticks_diff(time.ticks_ms(), self._told_ms)
-        is_behind = self._sent < self._sampled
-        if due_ms > 0 and self._has_input(0 if is_behind else due_ms):
+        is_behind = self._owes_answer or self._status.is_behind()
+        # A status that is due may wait a little, so as not to come between a block and the rewrite behind it.
+        if due_ms > -_GRACE_MS and self._has_input(0 if is_behind or due_ms < 0 else due_ms):
             self._receive()
         elif due_ms <= 0 or is_behind:
             self._report()
@@ -94,31 +98,27 @@ class Player:
             self._heard_ms, self._is_left = time.ticks_ms(), False
             self._obey(inbox[2], length)
         else:
+            if length > 0 and inbox[wire.HEADER] == self._status.sequence & 0xFF:  # the very packet that was asked for
+                self._has_refused = False
             self._refuse()
 
     def _refuse(self) -> None:
         """Ask once for all that has not been accepted; the host's time-out covers a second loss."""
         if wire.READY <= self._state <= wire.PLAYING and not self._has_refused:
             self._has_refused = True
-            self._refusals = (self._refusals + 1) & 0xFF
+            self._status.refusals = (self._status.refusals + 1) & 0xFF
             self._report()
 
     def _obey(self, kind: int, length: int) -> None:
-        if kind == wire.BLOCK and wire.READY <= self._state <= wire.PLAYING:
-            self._take_block(length)
+        if kind in _FRAMES and wire.READY <= self._state <= wire.PLAYING:
+            self._take_frames(length, kind == wire.REWRITE)
         elif kind == wire.REWIND:
-            self._sent = min(self._sent, wire.index_at(self._inbox, wire.HEADER))
+            self._status.rewind(wire.index_at(self._inbox, wire.HEADER), wire.index_at(self._inbox, wire.HEADER + 4))
         elif kind == wire.START and self._state == wire.READY:
             self._engine.start(self._on_trigger)
             self._state = wire.ARMED
         elif kind == wire.CONFIGURE and self._state != wire.IDLE:
-            period, inputs, conversions, self._on_trigger, self._status_ms = struct.unpack_from(
-                wire.CONFIGURE_FORMAT, self._inbox, wire.HEADER
-            )
-            self._engine.configure(period, inputs, conversions)
-            self._state = wire.READY
-            self._refusals = self._played = self._sent = self._sampled = 0
-            self._has_refused = False
+            self._configure()
         elif kind == wire.HELLO:
             self._greet()
         elif kind == wire.GLANCE and not wire.CONNECTED <= self._state <= wire.PLAYING:
@@ -129,28 +129,47 @@ class Player:
             self._leave()
             self._report()
 
-    def _take_block(self, length: int) -> None:
-        inbox, engine = self._inbox, self._engine
-        first = wire.index_at(inbox, wire.HEADER)
-        if first > engine.accepted:
-            self._refuse()
-        elif first == engine.accepted:
-            self._has_refused = False
-            failure = engine.append(inbox, wire.HEADER + wire.BLOCK_BYTES, wire.HEADER + length, inbox[wire.HEADER + 4])
-            if failure:
-                self._fail(failure)
+    def _configure(self) -> None:
+        period, inputs, conversions, self._on_trigger, self._status_ms, sensed, pulled_up = struct.unpack_from(
+            wire.CONFIGURE_FORMAT, self._inbox, wire.HEADER
+        )
+        self._engine.configure(period, inputs, conversions, sensed, pulled_up)
+        self._state, self._has_refused, self._status = wire.READY, False, Status()
+
+    def _take_frames(self, length: int, is_rewrite: bool) -> None:
+        inbox, at, status = self._inbox, wire.HEADER, self._status
+        early = ((inbox[at] | inbox[at + 1] << 8) - status.sequence) & 0xFFFF
+        if early:
+            if early < 0x8000:  # or else it has been taken before
+                self._refuse()
+            return
+        first, channels = wire.index_at(inbox, at + 2), inbox[at + 6] | inbox[at + 7] << 8
+        failure = self._engine.store(
+            inbox, at + length, first, channels, inbox[at + 8] | inbox[at + 9] << 8, is_rewrite
+        )
+        # What follows a late rewrite builds on it, and is dropped as early, with no call to send it again.
+        self._has_refused = failure == LATE
+        if failure > 0:
+            self._fail(failure)
+            return
+        if is_rewrite:
+            status.rewritten = ~first if failure else first
+        if not failure:
+            status.sequence = (status.sequence + 1) & 0xFFFF
+        if channels & wire.ANSWER:
+            self._owes_answer = True
 
     def _fail(self, state: int) -> None:
         self._look()
         self._engine.darken()
-        self._state, self._sampled = state, max(0, self._engine.sampler.count)
+        self._state, self._status.sampled = state, max(0, self._engine.sampler.count)
 
     def _greet(self) -> None:
         self._engine.darken()
         micropython.kbd_intr(-1)  # or a 3 in a block would be Ctrl-C
         self._watchdog = machine.WDT(timeout=_WATCHDOG_MS)
         self._state = wire.CONNECTED
-        self._sent = self._sampled = 0
+        self._status.forget_samples()
         identity = struct.pack(
             wire.IDENTITY_FORMAT, wire.VERSION, machine.freq(), self._chip.most_transfers, LONGEST_QUEUE
         )
@@ -163,44 +182,33 @@ class Player:
         self._watchdog = None
         micropython.kbd_intr(_CTRL_C)
         self._state = wire.IDLE
-        self._sent = self._sampled = 0
+        self._status.forget_samples()
 
     def _look(self) -> int:
         """Note how far the engine is. Its counts mean nothing once it has been stopped."""
-        taken = self._engine.taken()
-        self._played = max(0, min(taken - 2, self._engine.accepted))
+        engine, status = self._engine, self._status
+        taken = engine.taken()
+        status.played = max(0, min(taken - 2, engine.accepted))
+        status.sensed = min(status.played, engine.lines.sensed())
         return taken
 
     def _report(self) -> None:
-        engine, sampler = self._engine, self._engine.sampler
-        self._told_ms = time.ticks_ms()
+        engine = self._engine
+        self._told_ms, self._owes_answer = time.ticks_ms(), False
         if wire.ARMED <= self._state <= wire.PLAYING:
             taken = self._look()
-            sampler.collect()
-            self._sampled = max(0, sampler.count)
-            if sampler.is_overrun:
+            engine.sampler.collect()
+            self._status.sampled = max(0, engine.sampler.count)
+            if engine.sampler.is_overrun:
                 self._fail(wire.SAMPLES_LOST)
             elif taken > engine.accepted:
                 self._fail(wire.UNDERRUN)
             elif taken:
                 self._state = wire.PLAYING
-        first, count = self._sent, min(self._sampled - self._sent, wire.MOST_SAMPLES)
-        if count and not sampler.copy(first, count, self._outbox, wire.HEADER + wire.STATUS_BYTES):
+        while (length := self._status.pack(self._state, engine.accepted, engine.sampler)) < 0:
             if self._state == wire.PLAYING:
                 self._fail(wire.SAMPLES_LOST)
-            self._sampled, count = first, 0
-        self._sent += count
-        struct.pack_into(
-            wire.STATUS_FORMAT,
-            self._outbox,
-            wire.HEADER,
-            self._state,
-            self._refusals,
-            self._played,
-            engine.accepted,
-            first,
-        )
-        self._send(wire.STATUS, wire.STATUS_BYTES + 2 * count)
+        self._send(wire.STATUS, length)
 
     def _send(self, kind: int, length: int) -> None:
         sys.stdout.buffer.write(self._outbox, wire.seal(self._outbox, kind, length))
