@@ -57,10 +57,10 @@ def open_rig(
     """A rig under live control, for `with` or `open()`. It plays `protocol`, or else darkness, until told otherwise.
 
     Any stall of this computer must be well shorter than `queue`. On a DAQ that also sets the latency, and is 100 ms
-    unless given; a Pico keeps its rig's. With `realtime` off, a simulated rig moves on only while the caller waits.
+    unless given; others keep their rig's. With `realtime` off, a simulated rig moves on only while the caller waits.
     """
     bench = load_rig(rig)
-    if queue is not None or bench.device.type != "pico":
+    if queue is not None or bench.device.type == "nidaq":
         bench = bench.changed(device={"queue": "100 ms" if queue is None else queue})
     chosen_seed = fresh_seed() if seed is None else seed
     schedule = Schedule.of(load_protocol(protocol), chosen_seed, duration) if protocol else idle_schedule(bench)
@@ -87,8 +87,9 @@ def verify_capture(
     seed: int | None = None,
     tolerances: Mapping[str, object] | None = None,
     report: str | Path | None = None,
+    run: str | Path | None = None,
 ) -> Verdict:
-    """Judge a run folder, or an instrument's file against a protocol.
+    """Judge a run folder, or an instrument's file against a protocol; or, by that file, the `run` on a screen.
 
     The report goes to `report`; a run folder that is judged as it was played gets its own afresh.
     """
@@ -99,6 +100,12 @@ def verify_capture(
 
     path, leds = Path(path), tuple(name.lower() for name in _several(led))
     folder = None
+    if run:
+        if protocol or leds or duration or seed is not None or len(_several(channel)) > 1:
+            raise BadInput("a run knows its protocol, duration and seed, and has one patch; give at most one channel")
+        return _verify_afterwards(
+            path, run, next(iter(_several(channel)), None), marker_channel, rate, tolerances, report
+        )
     if path.is_dir() or path.name == RECORD:
         folder = RunFolder.open(path if path.is_dir() else path.parent)
         if channel or marker_channel or rate or duration or seed is not None:
@@ -125,6 +132,35 @@ def verify_capture(
     if report:
         facts = {"Capture": path.name, "Protocol": f"{expected.name}. {expected.description}"}
         write_report(Path(report), verdict, expected, facts, folder.record if folder else None)
+    return verdict
+
+
+def _verify_afterwards(
+    path: Path,
+    run_dir: str | Path,
+    channel: str | None,
+    marker_channel: str | None,
+    rate: float | str | None,
+    tolerances: Mapping[str, object] | None,
+    report: str | Path | None,
+) -> Verdict:
+    """A run with no photodiode of its own keeps this one, and the verdict; unless that is asked for elsewhere."""
+    from ledstim.captures.read import read_recording
+    from ledstim.report.page import write_report
+    from ledstim.runs import frames
+    from ledstim.sync.afterwards import photodiode_in
+
+    folder = RunFolder.open(run_dir)
+    recording = read_recording(path, rate, [name for name in (channel, marker_channel) if name], as_eeg=True)
+    photodiode, expected = photodiode_in(recording, folder, channel, marker_channel), folder.record.protocol
+    has_code = not isinstance(frames.played(folder).read(photodiode), str)
+    if has_code and not (folder.record.capture.inputs or tolerances or report):
+        frames.adopt(folder, photodiode)
+        return conclude(folder.path)
+    expected = expected.changed(tolerances=expected.tolerances.stored() | dict(tolerances or {}))
+    verdict = frames.verify_screen_run(folder, expected, photodiode)
+    if report:
+        write_report(Path(report), verdict, expected, {"Capture": path.name, "Run": str(run_dir)}, folder.record)
     return verdict
 
 

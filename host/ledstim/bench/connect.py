@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ledstim.bench.exclusive import exclusive, lock_path
 from ledstim.bench.guardian import Charge, Guardian
 from ledstim.devices.device import Device
+from ledstim.errors import BadInput
 from ledstim.rig.rig import Rig
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ def guarded(rig: Rig, realtime: bool = False) -> Iterator[tuple[Device, Guardian
     """The same, with its guardian if it has one."""
     with ExitStack() as stack:
         daq = _nidaq(rig, realtime, stack) if rig.device.type == "nidaq" else None
-        device, guardian = daq or _pico(rig, realtime, stack), None
+        device, guardian = daq or (_screen(rig, realtime) if rig.screen else _pico(rig, realtime, stack)), None
         is_outside = bool(rig.device.server or not rig.simulation)
         # A bench on a virtual clock exists in this process alone.
         if realtime or is_outside:
@@ -43,6 +44,12 @@ def guarded(rig: Rig, realtime: bool = False) -> Iterator[tuple[Device, Guardian
 
 def darken(rig: Rig, force: bool = False) -> Device:
     """Opening a device sets it dark. `force` first resets an NI device, whoever holds it."""
+    if rig.screen:  # whose window goes with its program, so that only marker lines can be left high
+        from ledstim.devices.screen.io import io_rig
+
+        if not rig.io:
+            raise BadInput(f"rig {rig.name} is a screen, which goes blank with the program that drew on it")
+        rig = io_rig(rig)
     with ExitStack() as stack:
         if not force or rig.device.type != "nidaq":
             return stack.enter_context(connect(rig.changed(device={"guardian": False})))
@@ -73,6 +80,21 @@ def _pico(rig: Rig, realtime: bool, stack: ExitStack) -> Device:
 
     clock = _clock(realtime)
     return Pico(rig, stack.enter_context(plugged_in(rig, clock)), clock.now)
+
+
+def _screen(rig: Rig, realtime: bool) -> Device:
+    from ledstim.devices.screen.device import Screen
+    from ledstim.devices.screen.io import io_rig
+    from ledstim.devices.screen.link import ProcessLink
+    from ledstim.verify.frames.reading import find_frame
+
+    if not rig.simulation:
+        link = ProcessLink(rig.device.name, float(rig.device.rate or 0))
+        return Screen(rig, link, connect(io_rig(rig)) if rig.io else None, find_frame)
+    from ledstim.bench.mock_screen import MockLink
+
+    mock = MockLink(rig, _clock(realtime))
+    return Screen(rig, mock, mock.beside(io_rig(rig)) if rig.io else None, find_frame)
 
 
 def nidaq_channel(rig: Rig, realtime: bool, stack: ExitStack) -> Any:

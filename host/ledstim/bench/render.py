@@ -21,7 +21,8 @@ _LARGEST_CONTAINER_BYTES = 2_000_000_000  # WAV and MAT files count their size i
 class Rendering(Shown):
     """Columns are time_s, each colour of each LED in use, and marker.
 
-    Analog outputs are in volts on a DAQ and a duty from 0 to 1 on a Pico; digital lines are 0 or 1.
+    Analog outputs are in volts on a DAQ and a duty from 0 to 1 on a Pico, and a level from 0 to 1 on a screen;
+    digital lines are 0 or 1.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -109,12 +110,13 @@ class Rendering(Shown):
         if not self.rate_hz.is_integer():
             raise BadInput(f"a WAV file cannot hold the rate of {self.rate_hz:.4f} Hz; write .npy or .csv")
         rig = self._plan.drive.rig
-        top = float(rig.limits.max)
+        top = 1.0 if rig.screen else float(rig.limits.max)
         scales = [top / self._volts_per_unit if rig.is_analog(output) else 1 for output in self._outputs] + [256]
         with soundfile.SoundFile(path, "w", int(self.rate_hz), len(scales), "FLOAT", format="WAV") as file:
             for chunk in self._chunks():
                 file.write(chunk[:, 1:] / scales)
-        return f"1.0 is {top:g} V, or marker 256; channels: {', '.join(self.columns[1:])}"
+        full = "full light" if rig.screen else f"{top:g} V"
+        return f"1.0 is {full}, or marker 256; channels: {', '.join(self.columns[1:])}"
 
     def _mat(self, path: Path) -> str:
         from scipy.io import savemat

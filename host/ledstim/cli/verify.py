@@ -11,6 +11,7 @@ from ledstim.cli import options
 @click.command()
 @click.argument("capture", type=options.PATH)
 @click.option("--protocol", metavar="P", help="What the light should be: a preset or a TOML file.")
+@click.option("--run", type=options.PATH, metavar="RUN_DIR", help="The run on a screen whose patch the file shows.")
 @click.option("--led", metavar="NAMES", help="The LEDs that the sensor sees. Default: all.")
 @click.option("--channel", metavar="C", help="The light's channel, by name or number from 1; or one for each LED.")
 @click.option("--marker-channel", metavar="C", help="A channel with the trigger, to measure the delay.")
@@ -41,7 +42,7 @@ def verify(
     from ledstim.api import load_protocol, verify_capture
     from ledstim.stimulus.steady import steady_protocol
 
-    how = {key: given.pop(key) for key in ("marker_channel", "rate", "duration", "seed")}
+    how = {key: given.pop(key) for key in ("marker_channel", "rate", "duration", "seed", "run")}
     channels = options.channels(given.pop("channel"))
     tolerances, leds = options.pairs(given.pop("tolerance"), "--tolerance"), options.names(led)
     variables = options.variables(given.pop("var"))
@@ -53,7 +54,9 @@ def verify(
     names = leds or (["led"] if count == 1 else [f"led{number + 1}" for number in range(count)])
     expected = steady_protocol(wave, names, how["duration"] or 1, **settings) if wave else None
     expected = load_protocol(protocol, variables) if protocol else expected
-    is_as_played = (capture.is_dir() or capture.name == "run.json") and not (expected or leds or tolerances)
+    is_as_played = (capture.is_dir() or capture.name == "run.json" or how["run"]) and not (
+        expected or leds or tolerances
+    )
     report = None if is_as_played and not out else options.report_path(out, capture.stem)
     verdict = verify_capture(capture, expected, led=leds, channel=channels, tolerances=tolerances, report=report, **how)
     return options.finish(verdict, as_json)

@@ -12,6 +12,7 @@ from ledstim.errors import DeviceFault
 from ledstim.rig.drive import Block, Channels, Drive
 from ledstim.rig.inputs import Edge
 from ledstim.rig.rig import Rig
+from ledstim.rig.screen.journal import Entry
 from ledstim.stimulus.timeline import Timeline
 
 _SWITCH_OFF = "The LEDs MAY STILL BE LIT: switch off the LED driver, then run 'ledstim off'."
@@ -36,6 +37,8 @@ class Timing:
     synchronous: bool = True  # photodiode sample n is of output sample n: at its edge, or on a Pico its mean
     notes: tuple[str, ...] = ()  # how the device departs from the ideal
     rewrite_samples: int = 0  # within which a change reaches the light, if the device can rewrite its queue
+    lead_samples: int | None = None  # before the protocol's time zero, if the device needs another lead than its rig's
+    input_rate_hz: float | None = None  # of the photodiode, if that is not `rate_hz`
 
 
 class Device(ABC):
@@ -51,6 +54,7 @@ class Device(ABC):
         self.is_responsive = False  # set before `configure`: rewrites are to be quick, at some cost in load
         self.sensed = 0  # samples for which the buttons' levels are known, likewise
         self._edges: list[Edge] = []
+        self.journal: list[Entry] = []  # of a screen's frames; it only grows
         self.lock = threading.RLock()  # a device that can rewrite sends nothing while another thread holds this
 
     @abstractmethod
@@ -65,6 +69,10 @@ class Device(ABC):
         """Refuse a timeline that this device could not keep up with. Returns remarks on how near that is."""
         drive.check(timeline)
         return ()
+
+    def time_of(self, sample: int) -> float | None:
+        """When its light comes, by time.perf_counter(), if the device knows that better than `played` can tell."""
+        return None
 
     def has_room(self) -> bool:
         """False if a write would wait for long, as for a trigger. May itself wait a moment."""

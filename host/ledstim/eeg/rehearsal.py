@@ -1,6 +1,8 @@
 """An EEG recording of a simulated participant who watched a run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,8 @@ from ledstim.arrays import Floats
 from ledstim.eeg import participant
 from ledstim.errors import BadInput, missing_extra, suggest
 from ledstim.runs.folder import RESTORE, RunFolder
+from ledstim.runs.frames import journal
+from ledstim.runs.seen import SAMPLES_A_FRAME, target_wave
 from ledstim.stimulus.timeline import Event, Timeline
 from ledstim.stimulus.wave import Steady
 from ledstim.verify.align import aligned
@@ -16,6 +20,7 @@ from ledstim.verify.capture import Capture
 
 _CHUNK_S = 30
 _SHORTFALL_S = 1  # by which a killed run's capture may end before its record does
+_PHOTODIODE_V = 0.005
 _SENSOR_LAGS = 6  # samples by which a photodiode may smear another LED's light
 
 
@@ -43,8 +48,7 @@ def simulate(run: RunFolder, path: Path, seed: int, background_uv: float, attend
     ]
     if not watching:
         raise BadInput(f"{timeline.protocol.name} cues no target; say which LED is watched with --attend")
-    capture = run.capture()
-    capture = aligned(timeline, capture) if capture.zero_s is None else capture
+    seen, finer = _light_of(run), SAMPLES_A_FRAME if run.record.rig.screen else 1
     random, scalp = np.random.default_rng(seed), participant.Scalp(seed, background_uv)
     offset_s, drift_ppm = float(random.uniform(2, 5)), float(random.uniform(-50, 50))
 
@@ -55,8 +59,8 @@ def simulate(run: RunFolder, path: Path, seed: int, background_uv: float, attend
 
     stimulus = np.zeros(round((eeg_s(played) + 2) * scalp.input_rate_hz), np.float32)
     for event, led in watching:
-        light = _attended_light(timeline, capture, led, event.start, min(event.stop, played))
-        times_s = eeg_s(event.start) + step_s * np.arange(len(light))
+        light = seen(led, event.start, min(event.stop, played))
+        times_s = eeg_s(event.start) + step_s / finer * np.arange(len(light))
         first, stop = (round(time_s * scalp.input_rate_hz) for time_s in times_s[[0, -1]])
         stimulus[first:stop] = np.interp(
             np.arange(first, stop) / scalp.input_rate_hz, times_s, participant.contrast(light)
@@ -66,8 +70,32 @@ def simulate(run: RunFolder, path: Path, seed: int, background_uv: float, attend
         (int(np.ceil(eeg_s(e.start) * participant.RATE_HZ)), e.value) for e in timeline.markers if e.start < played
     ]
     path.parent.mkdir(parents=True, exist_ok=True)
-    _write(path, np.hstack([scalp.respond(chunk) for chunk in chunks]), triggers)
+    volts = np.hstack([scalp.respond(chunk) for chunk in chunks])
+    if run.record.rig.screen and run.record.rig.simulation:
+        frames = (np.arange(volts.shape[1]) / participant.RATE_HZ - offset_s) / step_s
+        volts = np.vstack([volts, _amplifiers_photodiode(run, frames, random)])
+    _write(path, volts, triggers)
     return Rehearsal(path, offset_s, drift_ppm, len(triggers))
+
+
+def _light_of(run: RunFolder) -> Callable[[str, int, int], Floats]:
+    """Of an LED, from one sample to another."""
+    if run.record.rig.screen:
+        return partial(target_wave, run.timeline, journal(run))
+    capture = run.capture()
+    return partial(_attended_light, run.timeline, aligned(run.timeline, capture) if capture.zero_s is None else capture)
+
+
+def _amplifiers_photodiode(run: RunFolder, frames: Floats, random: np.random.Generator) -> Floats:
+    """Volts at these times, which count frames as the markers do."""
+    from ledstim.bench.mock_screen import replayed_patch
+
+    record = run.record
+    lags_s = [entry.lag_s for entry in journal(run) if entry.kind == "lag"]
+    lag_s = float(next(iter(lags_s), record.rig.screen and record.rig.screen.lag) or 0)
+    shown = range(-record.capture.lead_samples, record.ending.samples_played + round(record.rate_hz / 4))
+    light = replayed_patch(record.rig, record.seed, shown, frames + lag_s * record.rate_hz)
+    return _PHOTODIODE_V * (light + random.normal(0, 0.002, len(light)))
 
 
 def _flickers(timeline: Timeline, led: str, event: Event) -> bool:
@@ -100,7 +128,7 @@ def _write(path: Path, volts: Floats, triggers: list[tuple[int, int]]) -> None:
         import pybv
     except ImportError:
         raise missing_extra("eeg", "writing EEG files") from None
-    names, rate_hz = list(participant.CHANNELS), participant.RATE_HZ
+    names, rate_hz = [*participant.CHANNELS, "photodiode"][: len(volts)], participant.RATE_HZ
     if path.suffix.lower() == ".vhdr":
         events = np.array(triggers, int) if triggers else None
         pybv.write_brainvision(
@@ -118,6 +146,8 @@ def _write(path: Path, volts: Floats, triggers: list[tuple[int, int]]) -> None:
     line = np.zeros(volts.shape[1])
     for sample, code in triggers:
         line[sample : sample + 2] = code
-    info = mne.create_info([*names, "STI 014"], rate_hz, ["eeg"] * len(names) + ["stim"])
+    info = mne.create_info(
+        [*names, "STI 014"], rate_hz, [*("misc" if name == "photodiode" else "eeg" for name in names), "stim"]
+    )
     info["description"] = participant.LABEL
     mne.io.RawArray(np.vstack([volts, line]), info, verbose="error").save(path, overwrite=True, verbose="error")

@@ -20,6 +20,7 @@ SUFFIXES: dict[str, dict[str, Fraction | int]] = {
     "ppm": {"ppm": 1, "%": 10_000},
     "cm": {"cm": 1, "mm": Fraction(1, 10), "m": 100},
     "cd/m2": {"cd/m2": 1, "cd/m²": 1},
+    "px": {"px": 1},
     "": {},
 }
 NUMBER = r"(?:\d{1,60}(?:[.,]\d{0,30})?|[.,]\d{1,30})(?:[eE][+-]?\d{1,2})?"

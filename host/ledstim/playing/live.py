@@ -156,7 +156,8 @@ class Live(Shown):
         """The sample that is played nearest this time of time.perf_counter()."""
         if not math.isfinite(time_s):
             raise BadInput(f"{time_s} is no time")
-        return round((time_s - self.time_of(0)) * self.rate_hz)
+        near = self.sample  # as a screen's refresh may be a little off its rate
+        return near + round((time_s - self.time_of(near)) * self.rate_hz)
 
     def time_of(self, sample: int) -> float:
         """When a sample was or will be played, by time.perf_counter()."""
@@ -341,7 +342,7 @@ class Live(Shown):
         session, rate_hz = self._session, self._stream.timing.rate_hz
         probe = Timeline(session.schedule.protocol, rate_hz, round(_PROBE_S * rate_hz))
         playing = {}
-        if _has_waves(waves):
+        if _has_waves(waves) and not session.rig.screen:  # where one target is no burden to another
             with self._stream.lock:
                 sample, tracks = self._sample_for(at, True), self._stream.timeline.tracks
                 playing = {output: span.wave for output, track in tracks.items() if (span := track.at(sample))}

@@ -31,9 +31,10 @@ class Recorder:
         state: Callable[[], tuple[Record, Timeline]],
         changes: list[Change],
         responses: list[Response],
+        journal: Sequence[Table],
         block_s: float,
     ) -> None:
-        """`state` gives the run as it stands. The two lists grow as live changes are played, and as responses come."""
+        """`state` gives the run as it stands. The lists grow with live changes, responses and a screen's frames."""
         self.error: DiskFault | None = None
         self._path, self._state = path, state
         self._backlog: queue.Queue[Floats | None] = queue.Queue(round(_BACKLOG_S / block_s))
@@ -44,6 +45,7 @@ class Recorder:
         self._events_saved = 0
         self._changes, self._changes_saved = changes, 0
         self._responses, self._responses_saved, self._responses_told = responses, 0, 0
+        self._journal, self._journal_saved = journal, 0
 
     def open(self) -> None:
         record, timeline = self._state()
@@ -81,6 +83,7 @@ class Recorder:
             array.write_header()
         self._changes_saved += self._append(folder.CHANGES, self._changes[self._changes_saved :])
         self._responses_saved += self._append(RESPONSES, self._responses[self._responses_saved :])
+        self._journal_saved += self._append(folder.FRAMES, self._journal[self._journal_saved :])
         save_json(record, self._path / folder.RECORD, self._waves)
         self._save_events(record, timeline)
 

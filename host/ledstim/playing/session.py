@@ -12,6 +12,7 @@ from typing import Self
 
 from ledstim.arrays import Floats
 from ledstim.bench.connect import guarded
+from ledstim.bench.plan import drive_for
 from ledstim.devices.device import Device, MayBeLit, Timing
 from ledstim.errors import BadInput, DeviceFault, DiskFault, LedstimError, Underrun
 from ledstim.files.documents import is_preset
@@ -21,10 +22,10 @@ from ledstim.playing.interrupts import Interrupts
 from ledstim.playing.lsl import MarkerOutlet
 from ledstim.playing.recorder import Recorder
 from ledstim.playing.stream import Stream
-from ledstim.rig.calibration import curves_for
-from ledstim.rig.drive import Channels, Drive
+from ledstim.rig.drive import Channels
 from ledstim.rig.inputs import Debouncer
 from ledstim.rig.rig import DEFAULT_RATE_HZ, Rig
+from ledstim.rig.screen.notes import notes_on
 from ledstim.runs import folder
 from ledstim.runs.killed import mark_killed
 from ledstim.runs.record import OPERATOR_STOP, Action, CaptureLayout, Ending, Parent, Record, Status, versions
@@ -79,7 +80,7 @@ class Session:
     """Entering checks everything and lights nothing. However it is left, the LEDs go dark and the folder says so."""
 
     def __init__(self, schedule: Schedule, rig: Rig, options: Options) -> None:
-        self.schedule, self.rig, self.options = schedule, rig, options
+        self.schedule, self.rig, self.options = schedule, rig.showing(schedule.protocol), options
         self.interrupts = Interrupts()
         self.answers: list[str] = []
         self.actions: list[Action] = []
@@ -112,18 +113,19 @@ class Session:
         # A DAQ's outputs share its FIFO, so the more of them run, the sooner a step can end.
         is_hurried = rig.device.type == "nidaq" and timeline.protocol.inputs
         spare = [output for output in rig.outputs if is_hurried and rig.is_analog(output)]
-        channels = Channels.of(rig, [*timeline.tracks, *options.also, *spare])
-        curves = curves_for(rig, channels.analog) if options.calibrated else {}
-        self.drive = Drive(rig, channels, curves)
+        self.drive = drive_for(rig, self.schedule, [*timeline.tracks, *options.also, *spare], options.calibrated)
         self.drive.check(timeline)
         device, guardian = stack.enter_context(guarded(rig, options.realtime))
         self.device, device.is_responsive = device, options.responsive
+        # A screen's window may cover the terminal, so there the operator is asked before it opens.
+        acknowledged = acknowledgement(rig, device, options, self.interrupts) if rig.screen else ""
         timing = device.configure(self.drive.channels, options.queue_s)
         notes = _notes(device, timeline, timing, self.drive.channels)
         if timing.rate_hz != timeline.rate_hz:
             timeline = self.schedule.timeline(timing.rate_hz)
         device.check(timeline, self.drive)
-        acknowledged = acknowledgement(rig, device, options, self.interrupts)
+        notes += tuple(notes_on(timeline, rig)) if rig.screen else ()
+        acknowledged = acknowledged or acknowledgement(rig, device, options, self.interrupts)
         self.interrupts.check()
 
         if not self.on_virtual_clock and not stack.enter_context(kept_awake()) and not device.simulated:
@@ -150,17 +152,18 @@ class Session:
                 lead_samples=stream.lead,
                 limits_v=timing.input_limits_v,
                 synchronous=timing.synchronous,
+                rate_hz=timing.input_rate_hz,
             ),
             notes=notes,
             versions=versions(),
             protocol=self.schedule.protocol,
             rig=rig,
             rig_source=rig.path and (rig.path.stem if is_preset(rig.path) else str(rig.path)),
-            calibration={str(output): curve for output, curve in curves.items()},
+            calibration={str(output): curve for output, curve in self.drive.curves.items()},
         )
         self.path = folder.create(options.out, self.schedule.protocol.name)
         block_s = float(timing.block_samples / timing.rate_hz)
-        self._recorder = Recorder(self.path, self.state, self.agenda.settled, self.responses, block_s)
+        self._recorder = Recorder(self.path, self.state, self.agenda.settled, self.responses, device.journal, block_s)
         self._debouncer = Debouncer(rig.inputs or {}, timing.rate_hz)
         stack.push(self._finish)
         stream.on_samples = self._take
@@ -178,7 +181,7 @@ class Session:
                     self.on_response()
                     self.news.set()
         self._recorder.add(volts)
-        if volts.size:
+        if volts.size and not self.rig.screen:  # whose capture is of the patch, and at another rate
             self.on_capture((self._captured, volts))
             self._captured += volts.shape[1]
 
@@ -214,6 +217,7 @@ class Session:
                 amendments=self.schedule.amendments,
                 shortened=self.schedule.shortened,
                 responses=len(self.responses),
+                journal_entries=len(self.device.journal),
                 answers=tuple(self.answers),
                 actions=tuple(self.actions),
             )
@@ -242,7 +246,7 @@ class Session:
         if not fault and not caller_error and self.interrupts.pending:
             fault = KeyboardInterrupt()
         if isinstance(told := fault or caller_error, LedstimError | KeyboardInterrupt):
-            dark = "" if stream.dark_error else "The LEDs are dark. "
+            dark = "" if stream.dark_error else "The screen is blank. " if self.rig.screen else "The LEDs are dark. "
             stopped = show(self.played / stream.timing.rate_hz, "s")
             who = "The operator stopped it. " * (message == OPERATOR_STOP)
             told.add_note(f"{who}{dark}The run up to {stopped} is in {self.path}")
@@ -255,7 +259,7 @@ class Session:
         if self.stream.completed and not self._recorder.error:
             return "completed", ""
         if error is None or isinstance(error, KeyboardInterrupt):
-            return "interrupted", self.interrupts.pending
+            return "interrupted", self.interrupts.pending or str(error or "")
         for kind, status in _FAULTS:
             if isinstance(error, kind):
                 return status, str(error)
@@ -279,6 +283,6 @@ def _notes(device: Device, nominal: Timeline, timing: Timing, channels: Channels
     if nominal.protocol.inputs and rig.device.type == "nidaq":
         late_s = float((timing.queue_samples + 2 * timing.block_samples) / timing.rate_hz)
         notes.append(f"A step ends about {late_s:.2g} s after its input; 'ledstim doctor' says how to shorten that.")
-    if not channels.inputs:
+    if not channels.inputs and not rig.screen:
         notes.append("No photodiode watches these LEDs: the light was not verified.")
     return tuple(notes)

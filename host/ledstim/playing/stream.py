@@ -26,7 +26,7 @@ class Stream(threading.Thread):
         self.timing, self.timeline = timing, timeline
         self._device, self._drive = device, drive
         self._tail = round(DARK_MARGIN_S * timing.rate_hz)
-        self.lead = round(device.rig.lead_s * timing.rate_hz)
+        self.lead = timing.lead_samples or round(device.rig.lead_s * timing.rate_hz)
         self.lock = device.lock
         """Held while a block is rendered. Whoever holds it may change the timeline from `written` on, or `rewrite`."""
         self.written = -self.lead
@@ -79,7 +79,7 @@ class Stream(threading.Thread):
 
     def time_of(self, sample: int) -> float:
         """When a sample left, by time.perf_counter(). News from a device is only ever late, so the earliest counts."""
-        return min(self._zeros_s.copy()) + sample / self._rate_hz
+        return self._device.time_of(sample + self.lead) or min(self._zeros_s.copy()) + sample / self._rate_hz
 
     def run(self) -> None:
         # Python would otherwise let a busy thread keep this one waiting 5 ms, many times in each block.

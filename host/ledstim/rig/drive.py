@@ -74,7 +74,7 @@ class Drive:
     """Turns a timeline's levels into volts and lines."""
 
     def __init__(self, rig: Rig, channels: Channels, curves: Mapping[Output, Curve]) -> None:
-        self.rig, self.channels, self._curves = rig, channels, curves
+        self.rig, self.channels, self.curves = rig, channels, curves
         self._max_v = float(rig.limits.max)
 
     def check(self, timeline: Timeline) -> None:
@@ -105,6 +105,17 @@ class Drive:
 
     def check_span(self, output: Output, span: Span) -> None:
         span.wave.check_rate(span.clock.rate_hz)
+        top, (low, high) = self.check_levels(span), span.wave.levels
+        switches = isinstance(span.wave, Steady | Switching) and not span.fade_s
+        if output in self.channels.digital and not (switches and {low.value, high.value} <= {0, top.value}):
+            raise BadKey(
+                (),
+                f"'{self.rig.outputs[output]}' is a digital line, which is only off or on; "
+                "use 0 and 100 % with no fade, or wire an analog output",
+            )
+
+    def check_levels(self, span: Span) -> Level:
+        """Returns the highest that there can be, in the wave's unit."""
         low, high = span.wave.levels
         top = Level(Fraction(100), "%") if high.unit == "%" else Level(self.rig.limits.max, "V")
         if low.value < 0 or high.value > top.value:
@@ -114,13 +125,7 @@ class Drive:
                 f"its levels run from {show(low.value, low.unit)} to {show(high.value, high.unit)}, past the "
                 f"0 to {top} of rig {self.rig.name} (limits.max); change the bias, span or level{hint}",
             )
-        switches = isinstance(span.wave, Steady | Switching) and not span.fade_s
-        if output in self.channels.digital and not (switches and {low.value, high.value} <= {0, top.value}):
-            raise BadKey(
-                (),
-                f"'{self.rig.outputs[output]}' is a digital line, which is only off or on; "
-                "use 0 and 100 % with no fade, or wire an analog output",
-            )
+        return top
 
     def block(self, timeline: Timeline, start: int, stop: int) -> Block:
         volts = np.zeros((len(self.channels.analog), stop - start))
@@ -135,7 +140,7 @@ class Drive:
 
     def light(self, timeline: Timeline, output: Output, start: int, stop: int) -> Floats:
         """One output's light as a share of its most, by its curve or else as if it were linear."""
-        volts, curve = np.zeros(stop - start), self._curves.get(output)
+        volts, curve = np.zeros(stop - start), self.curves.get(output)
         for span, first, last in timeline.tracks[output].within(start, stop):
             volts[first - start : last - start] = self._volts(output, span, first, last)
         return curve.light_at(volts) / curve.light[-1] if curve else volts / self._max_v
@@ -144,5 +149,5 @@ class Drive:
         level = span.level(start, stop)
         if span.wave.levels[1].unit == "V":
             return level
-        curve = self._curves.get(output)
+        curve = self.curves.get(output)
         return curve.drive_for(level / 100) if curve else level / 100 * self._max_v

@@ -7,7 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from ledstim.errors import BadInput
 from ledstim.files import display, documents
@@ -16,18 +16,21 @@ from ledstim.files.documents import BadKey, FormatVersion, KeyPath, Lower, Name,
 from ledstim.files.units import Centimetres, Duration, Hertz, Luminance, Positive, Volts
 from ledstim.rig import terminals
 from ledstim.rig.inputs import Input
+from ledstim.rig.screen.settings import TERMINAL, Io, ScreenSettings
 from ledstim.rig.simulation import Simulation
+from ledstim.stimulus.protocol import FIXATION, Protocol
 from ledstim.stimulus.timeline import DARK_MARGIN_S, SYNC, Output
 
 DEFAULT_RATE_HZ = Fraction(10_000)
 _PHOTODIODE = "photodiode"
 _MOST_INPUTS = 16
+_USUAL_TARGETS = {led: {"green": TERMINAL, "red": TERMINAL} for led in ("top", "right", "bottom", "left")}
 
 Terminal = Annotated[str, Lower]
 
 
 class DeviceSettings(Table):
-    type: Annotated[Literal["nidaq", "pico"], Lower]
+    type: Annotated[Literal["nidaq", "pico", "screen"], Lower]
     name: str | None = None
     rate: Hertz | None = None
     queue: Duration | None = None
@@ -40,7 +43,9 @@ class DeviceSettings(Table):
     def _suits_type(self) -> Self:
         if self.type == "nidaq" and not self.name:
             raise BadKey(("name",), "missing; give the name that 'ledstim devices' shows, such as \"Dev1\"")
-        if self.type == "nidaq" and self.wait_for_trigger:
+        if self.type == "screen" and not (self.rate and 20 <= self.rate <= 1000):
+            raise BadKey(("rate",), 'give the screen\'s refresh rate, from 20 Hz to 1000 Hz, such as "60 Hz"')
+        if self.type != "pico" and self.wait_for_trigger:
             raise BadKey(("wait_for_trigger",), "only a Pico can wait for a trigger")
         if self.server and (self.type != "nidaq" or not re.fullmatch(r"\S+:\d+", self.server)):
             raise BadKey(("server",), 'names an NI gRPC device server as "host:port"')
@@ -79,7 +84,9 @@ class Rig(Shown, Table):
     seizure_risk_acknowledged: bool = False
     device: DeviceSettings
     limits: Limits = Limits()
-    leds: Annotated[dict[Name, dict[Name, Terminal]], Field(min_length=1)]
+    leds: Annotated[dict[Name, dict[Name, Terminal]], Field(min_length=1)] = None  # type: ignore[assignment]
+    screen: ScreenSettings | None = None
+    io: Io | None = None
     markers: Markers = Markers()
     inputs: Annotated[dict[Name, Input], Field(max_length=_MOST_INPUTS)] | None = None
     photodiodes: Photodiodes = Photodiodes()
@@ -87,17 +94,43 @@ class Rig(Shown, Table):
     simulation: Simulation | None = None
     _path: Path | None = PrivateAttr(None)
 
+    @field_validator("leds", "screen", mode="before")
+    @classmethod
+    def _given_or_usual(cls, table: Any, info: ValidationInfo) -> Any:
+        """A screen needs neither: its LEDs are the targets of whatever protocol it is `showing`."""
+        if table is None and getattr(info.data.get("device"), "type", "") == "screen":
+            return _USUAL_TARGETS if info.field_name == "leds" else {}
+        if table is None and info.field_name == "leds":
+            raise BadInput("missing; it must be given")
+        return table
+
+    @model_validator(mode="after")
+    def _tables_suit_the_device(self) -> Self:
+        if self.device.type != "screen":
+            if self.screen or self.io:
+                raise BadKey(("screen" if self.screen else "io",), 'goes only with device.type = "screen"')
+        elif any(terminal != TERMINAL for wires in self.leds.values() for terminal in wires.values()):
+            raise BadKey(("leds",), "a screen has none; a protocol places its targets, and [io] has the photodiode")
+        elif self.markers.loopback:
+            raise BadKey(("markers", "loopback"), "a screen's markers are timed against its photodiode; remove it")
+        elif not self.io and (self.marker_lines or self.markers.sync or self.inputs):
+            raise BadKey(("inputs" if self.inputs else "markers",), "a screen has no lines; name a Pico or DAQ in [io]")
+        if self.simulation:
+            self.simulation.check_suits(is_screen=bool(self.screen))
+        return self
+
     @model_validator(mode="after")
     def _wired_once(self) -> Self:
         taken: dict[str, KeyPath] = {}
+        device = self.io or self.device
         for key, terminal, roles in self._connections():
             try:
-                role = terminals.role(self.device.type, terminal)
+                role = terminals.role(device.type, terminal)
             except BadInput as error:
                 raise BadKey(key, str(error)) from None
             if role not in roles:
                 raise BadKey(key, f"'{terminal}' is {role.value}; this needs {roles[0].value}")
-            place = terminals.qualified(self.device.name, terminal)
+            place = terminals.qualified(device.name, terminal)
             other = taken.setdefault(place, key)
             if other != key and not other[-1] == key[-1] == _PHOTODIODE:
                 first = ".".join(map(str, other))
@@ -117,7 +150,9 @@ class Rig(Shown, Table):
 
     def _connections(self) -> Iterator[tuple[KeyPath, str, tuple[terminals.Role, ...]]]:
         role = terminals.Role
-        for led, wires in self.leds.items():
+        if self.io and self.io.photodiode:
+            yield ("io", _PHOTODIODE), self.io.photodiode, (role.INPUT,)
+        for led, wires in () if self.screen else self.leds.items():
             for name, terminal in wires.items():
                 if name != _PHOTODIODE and name.startswith("photo"):
                     raise BadKey(("leds", led, name), f"unknown key; did you mean '{_PHOTODIODE}'?")
@@ -130,7 +165,9 @@ class Rig(Shown, Table):
         if self.markers.loopback:
             yield ("markers", "loopback"), self.markers.loopback, (role.INPUT,)
         for name, own in (self.inputs or {}).items():
-            if self.device.type == "pico" and own.terminal not in (f"gp{pin}" for pin in terminals.PICO_SENSED):
+            if (self.io or self.device).type == "pico" and own.terminal not in (
+                f"gp{pin}" for pin in terminals.PICO_SENSED
+            ):
                 raise BadKey(("inputs", name), f"'{own.terminal}' cannot be an input; use gp18 to gp22")
             yield ("inputs", name), own.terminal, (role.LINE, role.SENSED)
 
@@ -156,6 +193,8 @@ class Rig(Shown, Table):
         return wired | ({SYNC: self.markers.sync} if self.markers.sync else {})
 
     def is_analog(self, output: Output) -> bool:
+        if self.screen:
+            return output != SYNC
         terminal = self.markers.sync if output == SYNC else self.leds[output.led][output.colour]
         return terminals.role(self.device.type, str(terminal)) is terminals.Role.ANALOG
 
@@ -167,7 +206,7 @@ class Rig(Shown, Table):
     @property
     def sensors(self) -> dict[str, list[str]]:
         """The LEDs that each photodiode sees, by its terminal."""
-        seen: dict[str, list[str]] = {}
+        seen = {self.io.photodiode: list(self.leds)} if self.io and self.io.photodiode else {}
         for led, wires in self.leds.items():
             if _PHOTODIODE in wires:
                 seen.setdefault(wires[_PHOTODIODE], []).append(led)
@@ -185,11 +224,24 @@ class Rig(Shown, Table):
         rows = ((led, wire, terminal) for led, wires in self.leds.items() for wire, terminal in wires.items())
         return super()._repr_html_() + display.table("Wiring", ("LED", "wire", "terminal"), rows)
 
+    def showing(self, protocol: Protocol) -> "Rig":
+        """A screen, with the protocol's targets for its LEDs. Any other rig is what it is."""
+        if not self.screen:
+            return self
+        waves = (single for own in protocol.variants.values() for wave in own.values() for single in wave.by_colour())
+        wires = dict.fromkeys([*sorted({wave.colour for wave in waves} or {"green"}), protocol.cue.colour], TERMINAL)
+        fixation = {FIXATION: {"green": TERMINAL}} if protocol.fixation else {}
+        return self.model_copy(update={"leds": dict.fromkeys(protocol.leds, wires) | fixation})
+
     def changed(self, **tables: Any) -> "Rig":
         """A copy with some tables' keys replaced."""
         stored = self.stored()
         merged = {k: stored.get(k, {}) | v if isinstance(v, dict) else v for k, v in tables.items()}
-        rig = documents.build(Rig, stored | merged, self.name)
+        return self.with_tables(stored | merged)
+
+    def with_tables(self, tables: dict[str, Any]) -> "Rig":
+        """Another rig, as if from the same file."""
+        rig = documents.build(Rig, tables, self.name)
         rig._path = self._path
         return rig
 

@@ -9,9 +9,11 @@ from pydantic import Field
 from ledstim.errors import suggest
 from ledstim.files.documents import BadKey, Lower, Name, Names, Table
 from ledstim.files.units import Duration, Hertz, NotNegative, Number, Percent, Positive, Seconds, Volts
+from ledstim.stimulus.targets import Each
 
 MOCK_SERIAL_NUMBER = 0x1ED5713
 """Of the mock DAQ: the one simulated NI device that has a bench behind its inputs."""
+_OF_SCREENS = ("dropped_frame_at", "late_frame_at", "unnoticed_drop_at", "escape_at")
 
 
 class Moment(Table):
@@ -43,6 +45,19 @@ class Observer(Table):
     reaction: Duration = Fraction(35, 100)
 
 
+class Monitor(Table):
+    """An LCD. The usual one is a fast panel for games, whose backlight is dimmed by PWM."""
+
+    refresh: Annotated[Hertz, Field(ge=10, le=2000)] | None = None  # by default that of device.rate
+    vsync: bool = True
+    lag: Annotated[Seconds, Field(le=1)] = Fraction(9, 1000)  # from a swap until the pixels begin to turn
+    rise: Duration = Fraction(3, 1000)  # from 10 to 90 %
+    fall: Duration = Fraction(2, 1000)
+    pwm: Hertz = Fraction(1130)
+    duty: Annotated[Percent, Positive, Field(le=100)] = Fraction(70)
+    gamma: Annotated[Number, Positive] = Fraction(11, 5)
+
+
 class Faults(Table):
     dead: Names = ()
     dimmed: dict[Name, Percent] = Field(default_factory=dict)
@@ -59,6 +74,10 @@ class Faults(Table):
     open: Names = ()  # LEDs whose photodiode is not connected to its input
     inputs_stop_at: Seconds | None = None
     missing_routes: tuple[Annotated[Literal["input clock", "line clock", "start trigger"], Lower], ...] = ()
+    dropped_frame_at: Each[Seconds] | None = None  # the drawing loop is held up, and leaves that frame out
+    late_frame_at: Each[Seconds] | None = None  # it misses its refresh, and takes the next frame's
+    unnoticed_drop_at: Each[Seconds] | None = None  # the monitor shows the frame before again, and tells nobody
+    escape_at: Seconds | None = None
 
     @property
     def unplug_s(self) -> float:
@@ -88,7 +107,16 @@ class Simulation(Table):
     trigger_at: Seconds = Fraction(1)
     presses: tuple[Press, ...] | None = None
     observer: Observer | None = None
+    monitor: Monitor | None = None
     faults: Faults = Faults()
+
+    def check_suits(self, is_screen: bool) -> None:
+        given = [key for key, value in self.faults if value != getattr(Faults(), key) and key not in ("slip", "stall")]
+        for key in (key for key in given if (key in _OF_SCREENS) != is_screen):
+            why = f"a screen has only {', '.join(_OF_SCREENS)}, slip and stall" if is_screen else "is a screen's fault"
+            raise BadKey(("simulation", "faults", key), f"{why}; remove it")
+        if self.observer if is_screen else self.monitor:
+            raise BadKey(("simulation", "observer" if is_screen else "monitor"), "does not suit this device; remove it")
 
     def check_suits_pico(self) -> None:
         for key in ("open", "inputs_stop_at", "missing_routes"):

@@ -23,6 +23,7 @@ from ledstim.verify.capture import Capture, Sensor
 RECORD = "run.json"
 EVENTS = "events.tsv"
 CHANGES = "changes.jsonl"
+FRAMES = "frames.jsonl"
 VERDICT = "verdict.json"
 REPORT = "report.html"
 RESERVE = "space.reserve"

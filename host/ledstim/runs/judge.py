@@ -3,6 +3,7 @@
 from ledstim.errors import BadInput, suggest
 from ledstim.runs import damage
 from ledstim.runs.folder import CHANGES, RESTORE, Damage, RunFolder
+from ledstim.runs.frames import verify_screen_run
 from ledstim.runs.open_inputs import open_inputs
 from ledstim.runs.salvage import verify_what_is_whole
 from ledstim.stimulus.protocol import Protocol
@@ -14,6 +15,10 @@ _REHEARSAL = "not judged in a rehearsal, as NI MAX makes up the inputs of a devi
 def verify_run(run: RunFolder, protocol: Protocol | None = None, leds: tuple[str, ...] | None = None) -> Verdict:
     """Judge the run against what it played, or against another `protocol`."""
     record = run.record
+    if record.rig.screen and leds:
+        raise BadInput("a screen's photodiode sees only the frame code, so its targets cannot be judged one by one")
+    if record.rig.screen:
+        return verify_screen_run(run, protocol)
     if protocol and protocol.duration and not protocol.steps:
         protocol = protocol.changed(duration=record.protocol.duration or protocol.duration)
     timeline, unknown = run.known_timeline(protocol or record.protocol)

@@ -34,6 +34,7 @@ class CaptureLayout(Table):
     lead_samples: int  # of darkness before the protocol's time zero
     limits_v: tuple[float, float]
     synchronous: bool
+    rate_hz: float | None = None  # if it is not the run's, as beside a screen; `lead_samples` then counts frames
 
 
 class Action(Table):
@@ -74,6 +75,7 @@ class Record(Table):
     amendments: tuple[Amendment, ...] = ()
     shortened: tuple[tuple[int, int], ...] = ()
     responses: int = 0  # responses.jsonl has at least so many lines
+    journal_entries: int = 0  # frames.jsonl has at least so many lines
     seizure_risk_acknowledged: str
     ending: Ending = Ending()
     capture: CaptureLayout

@@ -26,6 +26,7 @@ from ledstim.stimulus.cells import Cells
 from ledstim.stimulus.script import Entry, Script, total_seconds
 from ledstim.stimulus.steps import Place, Probe, Step
 from ledstim.stimulus.stimuli import Stimuli, Waves, spread
+from ledstim.stimulus.targets import Targets
 from ledstim.stimulus.template import Template
 from ledstim.stimulus.variables import TO, Scope
 from ledstim.stimulus.wave import Wave
@@ -78,6 +79,7 @@ class Protocol(Shown, Table):
     sequences: dict[Name, Steps] = Field(default_factory=dict)
     cue: Cue = Cue()
     fixation: LightLevel | None = None
+    targets: Targets | None = None
     marker_width: Duration = Fraction(1, 100)
     tolerances: Tolerances = Tolerances()
     variables: dict[str, Any] | None = None
@@ -132,6 +134,8 @@ class Protocol(Shown, Table):
             raise BadKey(("duration",), "give either duration, to show every stimulus steadily, or steps")
         if self.fade and not (self.duration and 2 * self.fade <= self.duration):
             raise BadKey(("fade",), "goes with a duration at least twice as long; with steps, fade each step")
+        with under("targets"):
+            (self.targets or Targets()).check(len(self.leds))
         script = self._script
         written = {(*key, at): step for key, steps in script.tables.items() for at, step in enumerate(steps)}
         aliases = [alias for s in written.values() for alias in s.using or (s.later or {}).get("using") or ()]

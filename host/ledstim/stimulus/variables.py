@@ -15,8 +15,9 @@ Values = Mapping[str, Any]
 TO = re.compile(r"\s+to\s+", re.I)
 
 _TEXTS = {"name", "description", "pause", "ask", "answers", "block", "file", "column", "do", "between"}
+_TEXTS |= {"label", "font"}
 _WORDS = {"show", "cue", "target", "each", "using", "leds", "wave", "colour", "off_colour", "bits", "first_bits"}
-_WORDS |= {"unit", "sync", "scale", "shuffle", "until", "wait_for"}
+_WORDS |= {"unit", "sync", "scale", "shuffle", "until", "wait_for", "rest", "background", "label_colour"}
 _ARITHMETIC = re.compile(r"[$*×÷(]|\S\s*\+|\S\s+[-−]\s")
 _PLAIN_MARKER = re.compile(r"\s*\d+\s*\+\s*target\s*", re.I)
 _VARIABLE = re.compile(rf"\$\$|{formulas.VARIABLE}")

@@ -8,7 +8,7 @@ import numpy as np
 from ledstim.captures.recording import LIGHT, Channel, Recording
 from ledstim.errors import BadInput
 from ledstim.runs.folder import RunFolder
-from ledstim.sync import photodiode
+from ledstim.sync import patch, photodiode
 from ledstim.sync.alignment import Alignment, Timebase
 from ledstim.sync.fitting import USUAL_DRIFT
 from ledstim.sync.losses import timebase_of
@@ -24,7 +24,7 @@ _FEWEST, _FEWEST_WITHOUT_CODES = 3, 5
 _BLIND = "Not all codes can be told apart, so a recording of the same trials in another order might have fitted too."
 
 
-def align_run(run: RunFolder, recording: Recording, channels: Sequence[str] = ()) -> Alignment:
+def align_run(run: RunFolder, recording: Recording, channels: Sequence[str] = (), by_light: bool = True) -> Alignment:
     """`channels` are those that the user says hold the triggers or the light."""
     timeline, rate_hz, timebase = run.timeline, run.record.rate_hz, timebase_of(recording)
     named = [recording.channel(name) for name in channels]
@@ -39,9 +39,9 @@ def align_run(run: RunFolder, recording: Recording, channels: Sequence[str] = ()
     if sent and not found and not named:
         spare = list(auxiliary_ports(recording, int(codes.max())))
         found = _by_triggers(markers, spare, seen, timebase, False, [])
-    for channel in () if found else _light_channels(recording, named):
+    for channel in () if found or not by_light else _light_channels(recording, named):
         try:
-            found = photodiode.align(run, channel, timebase)
+            found = (patch if run.record.rig.screen else photodiode).align(run, channel, timebase)
             _check_order(found, markers, seen)
             break
         except Mismatch as refusal:

@@ -11,12 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ledstim.bench.plan import Plan
+from ledstim.bench.plan import Plan, drive_for
 from ledstim.bench.render import Rendering
 from ledstim.captures.read import read_recording
 from ledstim.errors import BadInput, DiskFault, missing_extra
 from ledstim.files import tsv
-from ledstim.rig.drive import Channels, Drive
 from ledstim.runs import events
 from ledstim.runs.folder import RunFolder
 from ledstim.runs.light import Ledger
@@ -26,6 +25,11 @@ from ledstim.sync.align import align_run
 from ledstim.sync.alignment import Alignment
 
 _ENDINGS = ("events.tsv", "events.json", "stim.tsv.gz", "stim.json", "annot.fif")
+_LEVELS = {
+    "nidaq": "Drive voltage, or 0 and 1 on a digital line",
+    "pico": "PWM duty from 0 to 1",
+    "screen": "Level from 0 to 1, linear in light, as each frame was meant to show it",
+}
 _CHUNK = 100_000
 _ABOUT: dict[str, Any] = {
     "sample": "The nearest EEG sample, counted from 0.",
@@ -158,7 +162,9 @@ def _write_annotations(rows: list[dict[str, Any]], path: Path) -> None:
 def _write_stim(run: RunFolder, alignment: Alignment, table: Path, sidecar: Path) -> None:
     record = run.record
     curves = {Output(*name.split(".")): curve for name, curve in record.calibration.items()}
-    rendering = Rendering(Plan(run.timeline, Drive(record.rig, Channels.of(record.rig, run.timeline.tracks), curves)))
+    drive = drive_for(record.rig, record.schedule, run.timeline.tracks, calibrated=False)
+    drive.curves = curves  # as they were then
+    rendering = Rendering(Plan(run.timeline, drive))
     columns, rate_hz, played = rendering.columns[1:], record.rate_hz, record.ending.samples_played
     # With no name or date inside, which the validator takes for a leak.
     with table.open("wb") as raw, io.TextIOWrapper(gzip.GzipFile("", "wb", 1, raw, 0), "ascii", newline="\n") as file:
@@ -177,9 +183,7 @@ def _write_stim(run: RunFolder, alignment: Alignment, table: Path, sidecar: Path
                 values = rendering.table(at, min(stop, at + _CHUNK))[:, 1:]
                 file.write(line * len(values) % tuple(values.ravel().tolist()))
             written += max(0, stop - first)
-    level = (
-        "Drive voltage, or 0 and 1 on a digital line" if record.rig.device.type == "nidaq" else "PWM duty from 0 to 1"
-    )
+    level = _LEVELS[record.rig.device.type]
     about = {
         name: {"Description": "The code on the trigger lines." if name == "marker" else f"{level}."} for name in columns
     }

@@ -10,7 +10,7 @@ from ledstim.rig.rig import Rig
 from ledstim.sim.clock import VirtualClock
 from ledstim.sim.pico.board import Board
 
-_BOARDS: dict[str, Board] = {}
+BOARDS: dict[str, Board] = {}
 serial.protocol_handler_packages.append(__package__)
 
 
@@ -19,17 +19,17 @@ def plugged_in(rig: Rig, clock: VirtualClock) -> Iterator[str]:
     """The URL of a board that has just been powered."""
     board = Board(rig, clock)
     url = f"simpico://{id(board):x}"
-    _BOARDS[url] = board
+    BOARDS[url] = board
     try:
         yield url
     finally:
-        del _BOARDS[url]
+        del BOARDS[url]
         board.power_off()
 
 
 class Serial(serial.SerialBase):
     def open(self) -> None:
-        self.board = _BOARDS[self.port]
+        self.board = BOARDS[self.port]
         settings = self.board.world.bench.settings
         self._faults, self._stall = settings.faults, settings.faults.stall
         self._random = np.random.default_rng(settings.seed)

@@ -60,7 +60,7 @@ class Docket:
         )
         self._told_from_s = 0.0 if capture.zero_is_true else capture.zero_s or 0.0
 
-    def _touched(self, times: Times) -> range:
+    def touched(self, times: Times) -> range:
         margin_s = min(_TRIAL_MARGIN_S, 0.45 * (times[1] - times[0]))
         first = int(self._stops_s.searchsorted(times[0] + margin_s, "right"))
         return range(first, int(self._starts_s.searchsorted(times[1] - margin_s, "right")))
@@ -70,7 +70,7 @@ class Docket:
         return time_s if self.capture.zero_is_true else max(0.0, time_s + self._told_from_s)
 
     def mark(self, status: Status, why: str, times: Iterable[Times]) -> None:
-        for at in {at for each in times for at in self._touched(each)}:
+        for at in {at for each in times for at in self.touched(each)}:
             if WORST_FIRST.index(status) < WORST_FIRST.index(self.trials[at].status):
                 self.trials[at] = replace(self.trials[at], status=status, why=why)
 
@@ -95,7 +95,7 @@ class Docket:
     ) -> Incident:
         first_s, last_s = self.capture.extent_s
         times = max(times[0], first_s), max(first_s, min(times[1], last_s))
-        labels = tuple(label for at in self._touched(times) if "trial" in (label := self.trials[at].label))
+        labels = tuple(label for at in self.touched(times) if "trial" in (label := self.trials[at].label))
         size_s = times[1] - times[0] if size_s is None else size_s
         in_capture_s = times[0] + (self.capture.zero_s or 0.0)
         found = Incident(kind, led, float(self.told_s(times[0])), float(in_capture_s), float(size_s), labels, cause)
