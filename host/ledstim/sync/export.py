@@ -25,7 +25,7 @@ from ledstim.sync.align import align_run
 from ledstim.sync.alignment import Alignment
 
 _ENDINGS = ("events.tsv", "events.json", "stim.tsv.gz", "stim.json", "annot.fif")
-_LEVELS = {
+_UNITS = {
     "nidaq": "Drive voltage, or 0 and 1 on a digital line",
     "pico": "PWM duty from 0 to 1",
     "screen": "Level from 0 to 1, linear in light, as each frame was meant to show it",
@@ -183,7 +183,7 @@ def _write_stim(run: RunFolder, alignment: Alignment, table: Path, sidecar: Path
                 values = rendering.table(at, min(stop, at + _CHUNK))[:, 1:]
                 file.write(line * len(values) % tuple(values.ravel().tolist()))
             written += max(0, stop - first)
-    level = _LEVELS[record.rig.device.type]
+    level = _UNITS[record.rig.device.type]
     about = {
         name: {"Description": "The code on the trigger lines." if name == "marker" else f"{level}."} for name in columns
     }
