@@ -5,9 +5,9 @@ import sys
 DMA = 0x50000000
 DMA_CREDITS = DMA + 0x800  # DBG_CTDREQ of channel 0; each channel has 0x40 bytes
 DMA_COUNT_AND_START = DMA + 0x1C  # its AL1_TRANS_COUNT_TRIG
-PIO_TX_0 = 0x50200010
-PIO_RX_0, PIO_RX_1 = 0x50200020, 0x50200024
-DREQ_PIO_RX_0, DREQ_PIO_RX_1 = 4, 5
+# The first PIO's state machines serve the lines, the start trigger, the chain and the input pins.
+PIO_TX_0, PIO_RX_1, PIO_TX_2, PIO_RX_3 = 0x50200010, 0x50200024, 0x50200018, 0x5020002C
+DREQ_PIO_RX_1 = 5
 SET, CLEAR = 0x2000, 0x3000  # a register's aliases that change only the bits written
 
 

@@ -114,6 +114,9 @@ class Player:
             self._take_frames(length, kind == wire.REWRITE)
         elif kind == wire.REWIND:
             self._status.rewind(wire.index_at(self._inbox, wire.HEADER), wire.index_at(self._inbox, wire.HEADER + 4))
+        elif kind == wire.PROCEED and wire.ARMED <= self._state <= wire.PLAYING:
+            self._engine.inputs.proceed(wire.index_at(self._inbox, wire.HEADER))
+            self._owes_answer = True
         elif kind == wire.START and self._state == wire.READY:
             self._engine.start(self._on_trigger)
             self._state = wire.ARMED
@@ -130,10 +133,10 @@ class Player:
             self._report()
 
     def _configure(self) -> None:
-        period, inputs, conversions, self._on_trigger, self._status_ms, sensed, pulled_up = struct.unpack_from(
+        period, inputs, conversions, self._on_trigger, self._status_ms, *pins = struct.unpack_from(
             wire.CONFIGURE_FORMAT, self._inbox, wire.HEADER
         )
-        self._engine.configure(period, inputs, conversions, sensed, pulled_up)
+        self._engine.configure(period, inputs, conversions, *pins)
         self._state, self._has_refused, self._status = wire.READY, False, Status()
 
     def _take_frames(self, length: int, is_rewrite: bool) -> None:
@@ -144,9 +147,11 @@ class Player:
                 self._refuse()
             return
         first, channels = wire.index_at(inbox, at + 2), inbox[at + 6] | inbox[at + 7] << 8
-        failure = self._engine.store(
-            inbox, at + length, first, channels, inbox[at + 8] | inbox[at + 9] << 8, is_rewrite
-        )
+        frames = inbox[at + 8] | inbox[at + 9] << 8
+        if is_rewrite and channels >> wire.AWAITED & 0x1F:
+            failure = self._engine.store_behind_wait(inbox, at + length, first, channels, frames)
+        else:
+            failure = self._engine.store(inbox, at + length, first, channels, frames, is_rewrite)
         # What follows a late rewrite builds on it, and is dropped as early, with no call to send it again.
         self._has_refused = failure == LATE
         if failure > 0:
@@ -187,9 +192,11 @@ class Player:
     def _look(self) -> int:
         """Note how far the engine is. Its counts mean nothing once it has been stopped."""
         engine, status = self._engine, self._status
+        # In this order, since an interrupt may end the wait in between.
+        status.is_waiting, status.waited = engine.inputs.awaited > 0, engine.inputs.waited
         taken = engine.taken()
         status.played = max(0, min(taken - 2, engine.accepted))
-        status.sensed = min(status.played, engine.lines.sensed())
+        status.sensed = engine.inputs.sensed()
         return taken
 
     def _report(self) -> None:

@@ -8,12 +8,14 @@ from ledstim_firmware import coding, memory, wire
 from ledstim_firmware.sampler import Sampler
 
 _DATA = wire.HEADER + wire.STATUS_BYTES
+_PACKING_FRAMES = 64  # of the pins' ring, which may be overwritten between counting and packing them
 _END = len(memory.OUTBOX) - wire.TRAILER
 
 
 class Status:
     def __init__(self) -> None:
-        self.refusals = self.sequence = self.played = self.rewritten = 0
+        self.refusals = self.sequence = self.played = self.rewritten = self.waited = 0
+        self.is_waiting = False
         self.forget_samples()
 
     def forget_samples(self) -> None:
@@ -31,7 +33,9 @@ class Status:
         """Into the outbox. Returns the payload's length, or -1 if samples were overwritten, which are then given up."""
         outbox, end = memory.OUTBOX, _DATA
         first, first_frame = self._samples_sent, self._sensed_sent
-        # The pins' ring never comes round, as the host writes no further than a queue beyond what it has of them.
+        if self.sensed - first_frame > wire.RING_FRAMES - _PACKING_FRAMES * (state == wire.PLAYING):
+            self.sensed = first_frame
+            return -1
         if frames := min(self.sensed - first_frame, wire.MOST_SENSED):
             end = coding.pack_runs(memory.SENSED, first_frame, frames, outbox, end)
         count = min(self.sampled - first, (_END - end) >> 1)
@@ -51,6 +55,8 @@ class Status:
             first,
             first_frame,
             (end - _DATA) >> 1,
+            self.is_waiting,
+            self.waited,
         )
         self._samples_sent, self._sensed_sent = first + count, first_frame + frames
         return end - wire.HEADER + 2 * count

@@ -14,6 +14,9 @@ LINE_PINS = range(8, 20)
 INPUT_PINS = range(18, 23)
 TRIGGER_PIN = 22
 ADC_PINS = range(26, 29)
+# A chain of shift registers takes the place of the last four PWM pins, and each of their channels holds 16 outputs.
+CHAIN_DATA, CHAIN_CLOCK, CHAIN_LATCH, CHAIN_ENABLE = 4, 5, 6, 7
+CHAIN_OUTPUTS = 64
 
 SYNC = 0xA5
 HEADER = 8  # SYNC, 0x5A, kind, length (2), then those three bytes inverted
@@ -28,6 +31,7 @@ BLOCK = 0x42
 REWRITE = 0x57
 START = 0x53
 REWIND = 0x52
+PROCEED = 0x50
 # From the board.
 IDENTITY = 0x69
 STATUS = 0x73
@@ -35,16 +39,20 @@ LEVELS = 0x6C
 
 IDENTITY_FORMAT = "<HIIH"  # version, clock in Hz, most transfers in a run, longest queue; the machine's name follows
 # Clocks a frame, mask of ADC inputs, conversions of each in a frame, wait for the trigger, ms between statuses, mask of
-# INPUT_PINS that are read, and of those that are pulled up.
-CONFIGURE_FORMAT = "<HBBBBBB"
+# INPUT_PINS that are read, and of those that are pulled up, whether there is a chain.
+CONFIGURE_FORMAT = "<HBBBBBBB"
 # State, count of refusals, next sequence number, frames played, frames accepted, the last rewrite's frame (inverted if
-# it came too late), index of the first sample, first frame of the input pins, runs of those. Runs and samples follow.
-STATUS_FORMAT = "<BBHIIiIIH"
-STATUS_BYTES = 26
+# it came too late), index of the first sample, first frame of the input pins, runs of those, whether a wait is set, and
+# the frames spent in those that are over. Runs and samples follow.
+STATUS_FORMAT = "<BBHIIiIIHHI"
+STATUS_BYTES = 32
 # Sequence number, first frame, mask of channels, frames: a block's own, or those that pass while a rewrite is stored.
 BLOCK_FORMAT = "<HIHH"
 BLOCK_BYTES = 10
 ANSWER = 1 << 15  # in that mask: send a status as soon as nothing waits to be read
+# From this bit of a rewrite's mask on: the INPUT_PINS for which its frames wait. It then ends with how many frames
+# before its first a press counts, and how many of rest must come before a press.
+AWAITED, WAIT_FORMAT, WAIT_BYTES = 9, "<HH", 4
 KEEP = 1 << 15  # in the count of a rewritten channel: the frames behind these stay
 
 IDLE, CONNECTED, READY, ARMED, PLAYING, UNDERRUN, MALFORMED, SAMPLES_LOST, HOST_SILENT, TORN = range(10)

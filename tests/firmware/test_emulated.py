@@ -18,11 +18,13 @@ from ledstim.devices.pico import install
 from ledstim.devices.pico.device import Pico
 from ledstim.devices.pico.packets import block_packet, encode_channels
 from ledstim.errors import TooLate, Underrun
+from ledstim.playing.play import Operator, play
+from ledstim.playing.session import Options
 from ledstim.rig.drive import Channels, Drive
 from ledstim.runs.folder import RunFolder
 from ledstim.stimulus.schedule import Schedule
 from tests.firmware.emulator.protocol_emulated import URL, Emulator, Serial
-from tests.support.helpers import LEDS
+from tests.support.helpers import LEDS, write
 from tests.support.rewrites import change_at_random, is_rewrite, wanted_frames
 
 IMAGE = os.environ.get("LEDSTIM_UF2")
@@ -56,11 +58,12 @@ class Playing:
     """A protocol on its way to the board, with what should come out."""
 
     def __init__(self, device, protocol, seconds, queue_s=None):
-        timeline = Schedule.of(ledstim.load_protocol(protocol), 0, seconds).timeline(Fraction(10_000))
-        self.device, self.timeline = device, timeline
-        self.drive = Drive(device.rig, Channels.of(device.rig, timeline.tracks), {})
-        self.size, self.written, self.volts = device.configure(self.drive.channels, queue_s).block_samples, 0, []
-        device.check(timeline, self.drive)
+        schedule = Schedule.of(ledstim.load_protocol(protocol), 0, seconds)
+        self.drive = Drive(device.rig, Channels.of(device.rig, schedule.timeline(Fraction(10_000)).tracks), {})
+        timing = device.configure(self.drive.channels, queue_s)
+        self.device, self.timeline = device, schedule.timeline(timing.rate_hz)
+        self.size, self.written, self.volts = timing.block_samples, 0, []
+        device.check(self.timeline, self.drive)
 
     def write(self):
         self.device.write(self.drive.block(self.timeline, self.written - 100, self.written - 100 + self.size))
@@ -249,6 +252,93 @@ def test_input_pins_are_read_on_the_frame_clock(board, monkeypatch):
     load = (after["busyNanos"] - before["busyNanos"]) / (after["nanos"] - before["nanos"])
     print(f"emulated: under live control with inputs, processor {load:.1%} busy")
     assert load <= 0.6 and not {18, 19} & set(board.ask()["driven"])
+
+
+WAITING = """
+leds = ["top", "left"]
+steps = [{ do = "trial", repeat = 6, trial = true }]
+stimuli.a = { wave = "fm", frequency = [20, 29] }
+sequences.trial = [{ wait_for = ["a", "b"] }, { show = "a", duration = "150 ms", marker = 5 }]
+"""
+
+
+def test_a_wait_ends_within_a_millisecond_and_in_step(board, monkeypatch):
+    inputs = {"a": {"terminal": "gp22", "active": "low"}, "b": {"terminal": "gp18", "debounce": 0}}
+    board.ask(pins={22: True, 18: False}, takeTrace=True)
+    monkeypatch.setattr("ledstim.bench.connect._pico", lambda rig, *_: pico(rig))
+    monkeypatch.setattr("ledstim.playing.session.Session.on_virtual_clock", True)
+    edges_ns, read, looks = [], Serial.read, itertools.count(1)
+
+    def press_now_and_then(port, size=1):
+        device = devices[-1]
+        status = device.link.status
+        is_stopped = status.is_waiting and device.link.sensed - status.waited > status.played + 100
+        if is_stopped and next(looks) % 5 == 0 and board.now_s > max([0, *edges_ns]) / 1e9 + 0.1:
+            pin, active = [(22, False), (18, True)][len(edges_ns) % 2]
+            edges_ns.append(board.ask(pins={pin: active})["nanos"])
+            board.ask(ms=1)
+            board.ask(pins={pin: not active})
+        return read(port, size)
+
+    devices, opened = [], Pico.open
+    monkeypatch.setattr(Pico, "open", lambda device: (devices.append(device), opened(device)))
+    monkeypatch.setattr(Serial, "read", press_now_and_then)
+    schedule = Schedule.of(ledstim.load_protocol(write("p.toml", WAITING)), 0)
+    run = RunFolder.open(play(schedule, RIG.changed(inputs=inputs), Options(acknowledged=True), Operator()))
+    trace, timeline = board.ask(takeTrace=True), run.timeline
+    shown, ticks_ns = np.array(trace["frames"]), np.array(trace["ticks"])[1:]
+    samples = np.rint((shown[:, 0] - ticks_ns[2500]) / 1e5).astype(int)
+    assert np.abs(np.diff(ticks_ns) - 100_000).max() < 50
+    lag_us = (shown[:, 0] - ticks_ns[2500] - 1e5 * samples) / 1000
+    # While its slices stand still they show no new frame, and the last was dark.
+    found = np.zeros((9, samples[-1] + 2502), int)
+    found[:, samples + 2501] = shown[:, 1:].T
+    np.testing.assert_array_equal(found, wanted_frames(timeline, -2501, samples[-1] + 1))
+    lit = [event.start for event in timeline.events if event.trial_type == "flicker"]
+    delays_ms = (shown[np.searchsorted(samples, lit), 0] - edges_ns) / 1e6
+    print(f"emulated: from an edge to the light {delays_ms.round(2)} ms; outputs then lag {lag_us.max():.1f} µs")
+    assert delays_ms.max() < 1 and np.abs(lag_us).max() < 10
+    assert [each.sample + 2500 for each in run.responses] == np.searchsorted(ticks_ns, edges_ns).tolist()
+    assert not [note for note in run.record.notes if "waits" in note]
+    volts = np.load(run.path / "capture.npy")
+    codes = np.rint(volts[: 2500 + timeline.samples, 0] * 4096 / 3.3)
+    assert np.array_equal(codes, wanted_frames(timeline, -2500, timeline.samples)[0] >> 2)
+
+
+def chain_at(trace, times_ns):
+    """[time, output]: what the registers lit."""
+    changes_ns, words = zip((0, "0"), *trace["chain"], strict=True)
+    bits = np.array([[int(word, 16) >> q & 1 for q in range(64)] for word in words])
+    return bits[np.searchsorted(changes_ns, times_ns) - 1]
+
+
+@pytest.mark.parametrize("leds", [36, 64])
+def test_the_chain_is_bit_exact_at_its_pins(board, leds):
+    names = [f"t{n + 1}" for n in range(leds)]
+    wired = {name: {"green": f"q{n}", "photodiode": f"gp{26 + n % 3}"} for n, name in enumerate(names)}
+    rig = ledstim.load_rig("mock-pico-36").changed(leds=wired)
+    stimulus = {"wave": "code", "bit_rate": 240 if leds == 36 else 1000, "taps": [7, 6], "lag": list(range(leds))}
+    protocol = ledstim.steady_protocol(stimulus.pop("wave"), names, duration=1, **stimulus)
+    board.ask(ms=1, takeTrace=True)
+    with pico(rig) as device:
+        playing = Playing(device, protocol, None)
+        playing.until(1000)
+        before = board.ask()
+        playing.until(5000)
+        after = board.ask()
+        board.ask(ms=900, stall=True)
+        with pytest.raises(Underrun):
+            playing.until(50_000)
+        trace, played = board.ask(takeTrace=True), device.link.status.accepted
+    edges_ns = np.array(trace["ticks"])[1:]
+    wanted = playing.drive.block(playing.timeline, -100, played - 100).lines.T
+    for within_ns in (2000, 99_000):
+        assert np.array_equal(chain_at(trace, edges_ns[:played] + within_ns)[:, :leds], wanted)
+    assert wanted[-1].any() and trace["chain"][-1][1] == "0", "dark at the underrun, before the processor knows"
+    assert 0 < trace["chain"][-1][0] - edges_ns[played] < 2000 and trace["chain"][0][0] > edges_ns[100]
+    load = (after["busyNanos"] - before["busyNanos"]) / (after["nanos"] - before["nanos"])
+    print(f"emulated: {leds} LEDs on the chain, processor {load:.0%} busy; clock {trace['shortestClockNanos']:.0f} ns")
+    assert load <= 0.6 and trace["shortestClockNanos"] > 40 and board.ask()["high"] == []
 
 
 @pytest.mark.parametrize("kind", range(4))

@@ -6,7 +6,8 @@ import time
 import uctypes
 
 from ledstim.sim.pico import modules
-from ledstim.sim.pico.chip import Chip, World
+from ledstim.sim.pico.chip import Chip
+from ledstim.sim.pico.world import World
 
 
 class Logged(World):

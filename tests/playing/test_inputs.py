@@ -10,7 +10,7 @@ from ledstim.rig.inputs import Debouncer, Input
 from ledstim.runs.folder import RunFolder
 from tests.support.helpers import edited, events_of, write
 
-TERMINALS = {"mock-daq": ("port0/line14", "port0/line31", "port0/line20")}
+TERMINALS = {"mock-daq": ("port0/line14", "port0/line31", "port0/line20"), "mock-pico": ("gp18", "gp21", "gp22")}
 PROTOCOL = """
 leds = ["top"]
 steps = [{ pause = "Ready?" }, { do = "trial", repeat = 3, trial = true }]

@@ -14,6 +14,7 @@ from ledstim.rig.inputs import Edge
 from ledstim.rig.rig import Rig
 from ledstim.stimulus.timeline import Timeline
 
+GATE_SAMPLES = 3
 _SWITCH_OFF = "The LEDs MAY STILL BE LIT: switch off the LED driver, then run 'ledstim off'."
 
 
@@ -36,6 +37,15 @@ class Timing:
     synchronous: bool = True  # photodiode sample n is of output sample n: at its edge, or on a Pico its mean
     notes: tuple[str, ...] = ()  # how the device departs from the ideal
     rewrite_samples: int = 0  # within which a change reaches the light, if the device can rewrite its queue
+    gate_debounce_samples: int = -1  # the longest of an input for which the device can wait by itself
+
+
+@dataclass(frozen=True)
+class Gate:
+    """Keeps samples back until one of these inputs is pressed. Meanwhile the outputs stay as they are."""
+
+    inputs: tuple[str, ...]
+    early: int  # a press counts from so many samples before the gate
 
 
 class Device(ABC):
@@ -50,6 +60,7 @@ class Device(ABC):
         self.played_at_s: float | None = None  # when that was so, by time.perf_counter(), if before the read
         self.is_responsive = False  # set before `configure`: rewrites are to be quick, at some cost in load
         self.sensed = 0  # samples for which the buttons' levels are known, likewise
+        self.waited: int | None = None  # samples spent at the last gate, once it has opened, likewise
         self._edges: list[Edge] = []
         self.lock = threading.RLock()  # a device that can rewrite sends nothing while another thread holds this
 
@@ -84,6 +95,13 @@ class Device(ABC):
         Any thread may call this and `rewritable`.
         """
         return False
+
+    def rewrite_behind(self, block: Block, gate: Gate) -> bool:
+        """Likewise. Analog outputs must be dark, and all others steady, for `GATE_SAMPLES` before the gate."""
+        return False
+
+    def open_gate(self) -> None:  # noqa: B027
+        """For a press that the device has missed. Harmless if it has not."""
 
     @abstractmethod
     def read(self) -> Floats:

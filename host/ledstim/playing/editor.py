@@ -1,4 +1,4 @@
-"""Changing the timeline beyond what the device has been given: waits that end, pauses and repeats."""
+"""Changing the timeline while it plays: waits that end, pauses and repeats."""
 
 import gc
 import math
@@ -51,18 +51,33 @@ class Editor:
             (wait for wait in self.outline.timeline.waits[len(self._waits_ended) :] if is_open(wait.event)), None
         )
 
-    def end_wait(self, wait: Event, answer: str) -> None:
-        """Of the protocol's own."""
-        waits = self.outline.timeline.waits[len(self._waits_ended) :]
-        skipped = next(at for at, each in enumerate(waits) if each.event is wait)
-        before, schedule = (*self._waits_ended, *[0] * skipped), self._session.schedule
+    def end_wait(self, wait: Event, answer: str) -> int:
+        """Of the protocol's own, as soon as can be; or where its gate has opened. Returns that sample."""
+        before, skipped = self._before(wait)
+        schedule, opened_at = self._session.schedule, self._stream.opened_at
         self._session.answers += [*[""] * skipped, answer]
 
         def ends(length: int) -> Schedule:
             self._waits_ended = (*before, length)
             return schedule
 
-        self._end(wait, ends, _RESPONSE_MARGIN_S if waits[skipped].step.wait_for else _RESUME_MARGIN_S)
+        if opened_at:
+            self._swap_in(ends(opened_at - wait.start), math.inf)
+            return opened_at
+        is_awaited = self.outline.timeline.waits[len(before)].step.wait_for
+        return self._end(wait, ends, _RESPONSE_MARGIN_S if is_awaited else _RESUME_MARGIN_S)
+
+    def timeline_if(self, wait: Event, length: int) -> Timeline:
+        """As it would be if the next of the protocol's own waits were this long."""
+        schedule = self._session.schedule
+        lengths = self._wait_lengths(schedule, (*self._before(wait)[0], length))
+        return self._laid_out(replace(schedule, wait_samples=lengths)).timeline
+
+    def _before(self, wait: Event) -> tuple[tuple[int, ...], int]:
+        """The lengths of the waits before it, and how many of them have been skipped since the last that ended."""
+        waits = self.outline.timeline.waits[len(self._waits_ended) :]
+        skipped = next(at for at, each in enumerate(waits) if each.event is wait)
+        return (*self._waits_ended, *[0] * skipped), skipped
 
     def shorten(self, step: Event) -> None:
         """End it as soon as can be, unless that has been done."""
@@ -146,46 +161,45 @@ class Editor:
         """Nothing can follow a step that --duration has cut short."""
         return self._session.schedule.cut_s is not None and boundary is self.outline.boundaries[-1]
 
-    def _end(self, wait: Event, ends: Callable[[int], Schedule], margin_s: float) -> None:
+    def _end(self, wait: Event, ends: Callable[[int], Schedule], margin_s: float) -> int:
         """The clock runs on through a wait, so it must end far enough ahead to leave time for the layout."""
         stream, timeline = self._stream, self.outline.timeline
         while True:
             margin_s += 1.5 * self._layout_s * (not self._session.on_virtual_clock)
-            resume = max(stream.earliest, wait.start) + round(margin_s * stream.timing.rate_hz)
+            resume = max(stream.earliest_for(waves=True), wait.start) + round(margin_s * stream.timing.rate_hz)
             # The next step's marker must not run into the last one sent.
             sent = timeline.markers[: bisect_left(timeline.markers, resume, key=lambda event: event.start)][-1:]
             resume = max([resume, *(event.start + timeline.marker_samples + 1 for event in sent)])
             if resume >= wait.stop or self._swap_in(ends(resume - wait.start), resume):
-                return
+                return resume
             margin_s *= 2
 
     def _swap(self, amendments: Sequence[Amendment], before: float) -> bool:
         return self._swap_in(replace(self._session.schedule, amendments=tuple(amendments)), before)
 
     def _swap_in(self, schedule: Schedule, before: float) -> bool:
-        """Unless the stream has gone past sample `before` in the meantime."""
+        """Unless it has become too late to change sample `before`, which is the first that differs."""
         session, stream, began_s = self._session, self._stream, time.monotonic()
-        schedule = replace(schedule, wait_samples=self._wait_lengths(schedule))
+        schedule = replace(schedule, wait_samples=self._wait_lengths(schedule, self._waits_ended))
         outline = self._laid_out(schedule)
         schedule = replace(schedule, wait_samples=schedule.wait_samples[: len(outline.timeline.waits)])
         self._layout_s = time.monotonic() - began_s
         with stream.lock:
-            if stream.written > before:
+            if not stream.replace(outline.timeline, before):
                 return False
-            old, self.outline = self.outline, outline
-            session.schedule, stream.timeline = schedule, outline.timeline
+            old, self.outline, session.schedule = self.outline, outline, schedule
             if session.on_virtual_clock:
                 self.hold_at_wait()
         del old  # only now is the old timeline freed, which takes a while
         return True
 
-    def _wait_lengths(self, schedule: Schedule) -> tuple[int, ...]:
+    def _wait_lengths(self, schedule: Schedule, ended: tuple[int, ...]) -> tuple[int, ...]:
         """Those that have ended, and the next that anyone will end. With no operator, only an input ends one."""
         if self._honours_waits:
-            return *self._waits_ended, Timeline.OPEN_END
+            return *ended, Timeline.OPEN_END
         steps = amended(schedule.script(), schedule.amendments, self._stream.timing.rate_hz)
-        ahead = [bool(step.wait_for) for step, _ in steps if not step.duration][len(self._waits_ended) :]
-        return (*self._waits_ended, *[0] * ahead.index(True), Timeline.OPEN_END) if any(ahead) else self._waits_ended
+        ahead = [bool(step.wait_for) for step, _ in steps if not step.duration][len(ended) :]
+        return (*ended, *[0] * ahead.index(True), Timeline.OPEN_END) if any(ahead) else ended
 
     def _laid_out(self, schedule: Schedule) -> Outline:
         """So many new objects would set off full collections, each of which stops every thread."""

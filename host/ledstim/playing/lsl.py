@@ -60,9 +60,9 @@ class MarkerOutlet:
 
     def _send_played(self) -> None:
         """Only what has been played is sent, so a run that breaks off announces no light that never came."""
-        stream, played = self._stream, self._stream.played
+        stream = self._stream
         with stream.lock:
-            markers = stream.timeline.markers
+            markers, played = stream.timeline.markers, stream.vouched
             first, stop = (
                 bisect_left(markers, at, key=lambda event: event.start) for at in (self._next_sample, played)
             )

@@ -84,10 +84,12 @@ class _Run:
         self._operator.begin(session)
         self._operator.take(self._controls)
         session.start()
+        session.on_stopped = self._reactions.finish
         while stream.is_alive():
             session.news.wait(_POLL_S) if session.rig.inputs else stream.join(_POLL_S)
             if stream.is_alive():
                 self._reactions.attend()
+            if stream.is_alive() and not stream.sequel:  # what lies behind a gate cannot be changed
                 self._carry_out_commands()
             self._show()
             self._ask_if_due()

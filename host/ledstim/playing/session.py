@@ -1,6 +1,8 @@
 """One run from set-up to clean-up: device, checks, stream and folder."""
 
+import math
 import threading
+from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -85,8 +87,12 @@ class Session:
         self.actions: list[Action] = []
         self.agenda = Agenda()
         self.responses: list[Response] = []
-        self.news = threading.Event()  # of a response
-        self.on_response: Callable[[], None] = lambda: None  # in the stream's thread, under its lock
+        self.sensed = 0  # the sample before which `responses` is whole
+        self.news = threading.Event()  # of a response, of a gate that has opened, or that `news_at` has been played
+        self.news_at: float = math.inf
+        self.on_news: Callable[[], None] = lambda: None  # in the stream's thread, under its lock
+        self.on_stopped: Callable[[], None] = lambda: None  # once it is dark, before the folder's last word
+        self._presses: deque[tuple[int, str]] = deque()
         self.on_capture: Callable[[tuple[int, Floats]], None] = lambda block: None
         """Gets each block's first sample in the capture, and its volts. In the stream's thread: only hand it on."""
         self._captured = 0
@@ -117,7 +123,7 @@ class Session:
         self.drive = Drive(rig, channels, curves)
         self.drive.check(timeline)
         device, guardian = stack.enter_context(guarded(rig, options.realtime))
-        self.device, device.is_responsive = device, options.responsive
+        self.device, device.is_responsive = device, options.responsive or bool(timeline.protocol.inputs)
         timing = device.configure(self.drive.channels, options.queue_s)
         notes = _notes(device, timeline, timing, self.drive.channels)
         if timing.rate_hz != timeline.rate_hz:
@@ -170,17 +176,27 @@ class Session:
             guardian.leave_word(partial(mark_killed, self.path.absolute()))
 
     def _take(self, volts: Floats) -> None:
-        stream = self.stream
-        for sample, name in self._debouncer.presses(self.device.edges()):
-            with stream.lock:
-                if 0 <= sample - stream.lead < stream.timeline.samples:
-                    self.responses.append(Response.at(sample - stream.lead, name, stream.timeline))
-                    self.on_response()
-                    self.news.set()
+        if self.rig.inputs:
+            self.take_presses()
         self._recorder.add(volts)
         if volts.size:
             self.on_capture((self._captured, volts))
             self._captured += volts.shape[1]
+
+    def take_presses(self) -> None:
+        """Those behind a gate wait until the timeline says what they answer."""
+        stream = self.stream
+        with stream.lock:
+            self._presses += ((at - stream.lead, name) for at, name in self._debouncer.presses(self.device.edges()))
+            known, count = stream.opened_at or math.inf, len(self.responses)
+            while self._presses and self._presses[0][0] < known:
+                sample, name = self._presses.popleft()
+                if 0 <= sample < stream.timeline.samples:
+                    self.responses.append(Response.at(sample, name, stream.timeline))
+            self.sensed = self.device.sensed - stream.lead
+            if len(self.responses) > count or self.sensed >= known or stream.played >= self.news_at:
+                self.on_news()
+                self.news.set()
 
     def start(self) -> None:
         if self._outlet and not self._outlet.await_consumer(self.options.lsl_wait_s or 0, self.interrupts):
@@ -201,7 +217,7 @@ class Session:
 
     @property
     def played(self) -> int:
-        return max(0, min(self.stream.played, self.stream.timeline.samples))
+        return max(0, min(self.stream.vouched, self.stream.timeline.samples))
 
     def state(self) -> tuple[Record, Timeline]:
         with self.stream.lock:
@@ -228,6 +244,7 @@ class Session:
         self._leaving = True
         if stream.ident:
             stream.join()
+            self.on_stopped()
         recorder.drain()
         fault = self.fault
         status, message = self._how_it_ended(fault or caller_error)

@@ -6,18 +6,27 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from typing import NamedTuple
 
 from ledstim.arrays import Floats
-from ledstim.devices.device import Device, Timing
+from ledstim.devices.device import Device, Gate, Timing
 from ledstim.errors import LedstimError
 from ledstim.playing.computer import raised_priority
-from ledstim.rig.drive import Drive
+from ledstim.rig.drive import Block, Drive
 from ledstim.stimulus.timeline import DARK_MARGIN_S, Timeline
 
 _CLOCK_MEMORY_S = 10  # short enough that two crystals cannot drift a millisecond apart
 _SWITCH_INTERVAL_S = 0.0002
+
+
+class Sequel(NamedTuple):
+    """What a device is given behind a gate, while the timeline cannot yet say when that will be."""
+
+    timeline: Timeline
+    start: int  # its first sample behind the gate
+    gate: int  # the stream's, if the gate opens at once
 
 
 class Stream(threading.Thread):
@@ -30,6 +39,7 @@ class Stream(threading.Thread):
         self.lock = device.lock
         """Held while a block is rendered. Whoever holds it may change the timeline from `written` on, or `rewrite`."""
         self.written = -self.lead
+        self.sequel: Sequel | None = None
         self.hold_at: float = math.inf
         """Where to stop feeding for now. Only a device on a virtual clock can bear that."""
         self.on_samples: Callable[[Floats], None] = lambda volts: None
@@ -51,6 +61,18 @@ class Stream(threading.Thread):
         return self._device.played - self.lead
 
     @property
+    def opened_at(self) -> int | None:
+        """The first sample behind the gate, once that has opened."""
+        sequel, waited = self.sequel, self._device.waited
+        return None if sequel is None or waited is None else sequel.gate + waited
+
+    @property
+    def vouched(self) -> int:
+        """Of the samples played, those that `timeline` tells truly."""
+        played = self.played  # first, as a device tells of its gate before it counts on
+        return min(played, self.opened_at or played)
+
+    @property
     def earliest(self) -> int:
         """The first sample for a flash, darkness or a marker."""
         return self.earliest_for(waves=False)
@@ -70,12 +92,46 @@ class Stream(threading.Thread):
             return True
         if sample <= self.played or not self.timing.rewrite_samples:
             return False
-        block = self._drive.block(self.timeline, sample, self.written)
-        try:
+        block = self._block(sample, self.written)
+        with self._ending_on_error():
             return self._device.rewrite(block)
+
+    def put_behind(self, gate: Gate, sequel: Sequel) -> bool:
+        """As `rewrite` does. The timeline must then stay as it is, until the gate has opened."""
+        block = self._drive.block(sequel.timeline, sequel.start, sequel.start + self.written - sequel.gate)
+        with self._ending_on_error():
+            if self._device.rewrite_behind(block, gate):
+                self.sequel = sequel
+        return bool(self.sequel)
+
+    def open_gate(self) -> None:
+        with self._ending_on_error():
+            self._device.open_gate()
+
+    def replace(self, timeline: Timeline, sample: float) -> bool:
+        """For the holder of `lock`: one that differs from this sample on, or that has taken the sequel in."""
+        if self.sequel:
+            self.timeline, self.written, self.sequel = timeline, self.written + (self._device.waited or 0), None
+            return True
+        old, self.timeline, is_taken = self.timeline, timeline, False
+        try:
+            is_taken = sample >= self.written or self.rewrite(int(sample))
+        finally:
+            self.timeline = timeline if is_taken else old
+        return is_taken
+
+    @contextmanager
+    def _ending_on_error(self) -> Iterator[None]:
+        try:
+            yield
         except BaseException as error:  # what the device now holds is unknown, so the run must end
             self.error = self.error or error
             raise
+
+    def _block(self, start: int, stop: int) -> Block:
+        if sequel := self.sequel:
+            return self._drive.block(sequel.timeline, *(at + sequel.start - sequel.gate for at in (start, stop)))
+        return self._drive.block(self.timeline, start, stop)
 
     def time_of(self, sample: int) -> float:
         """When a sample left, by time.perf_counter(). News from a device is only ever late, so the earliest counts."""
@@ -129,7 +185,7 @@ class Stream(threading.Thread):
     def _write(self) -> None:
         with self.lock:
             start, self.written = self.written, self.written + self.timing.block_samples
-            block = self._drive.block(self.timeline, start, self.written)
+            block = self._block(start, self.written)
             if self.timing.rewrite_samples:  # no rewrite may overtake it, and such a device does not keep it waiting
                 self._device.write(block)
                 return

@@ -10,6 +10,7 @@ from ledstim.arrays import Bools, Floats, Ints
 from ledstim.errors import BadInput, suggest
 from ledstim.files.documents import BadKey
 from ledstim.files.units import Level, show
+from ledstim.rig import terminals
 from ledstim.rig.curve import Curve
 from ledstim.rig.rig import Rig
 from ledstim.stimulus.stimuli import name_of
@@ -116,9 +117,10 @@ class Drive:
             )
         switches = isinstance(span.wave, Steady | Switching) and not span.fade_s
         if output in self.channels.digital and not (switches and {low.value, high.value} <= {0, top.value}):
+            terminal = self.rig.outputs[output]
             raise BadKey(
                 (),
-                f"'{self.rig.outputs[output]}' is a digital line, which is only off or on; "
+                f"'{terminal}' is {terminals.role(self.rig.device.type, terminal).value}, which is only off or on; "
                 "use 0 and 100 % with no fade, or wire an analog output",
             )
 

@@ -97,6 +97,8 @@ class Rig(Shown, Table):
                 raise BadKey(key, str(error)) from None
             if role not in roles:
                 raise BadKey(key, f"'{terminal}' is {role.value}; this needs {roles[0].value}")
+            if terminal in terminals.CHAIN_PINS and self.has_chain:
+                raise BadKey(key, f"'{terminal}' drives the shift registers, as all of gp4 to gp7 do; use gp0 to gp3")
             place = terminals.qualified(self.device.name, terminal)
             other = taken.setdefault(place, key)
             if other != key and not other[-1] == key[-1] == _PHOTODIODE:
@@ -121,7 +123,7 @@ class Rig(Shown, Table):
             for name, terminal in wires.items():
                 if name != _PHOTODIODE and name.startswith("photo"):
                     raise BadKey(("leds", led, name), f"unknown key; did you mean '{_PHOTODIODE}'?")
-                roles = (role.INPUT,) if name == _PHOTODIODE else (role.ANALOG, role.LINE)
+                roles = (role.INPUT,) if name == _PHOTODIODE else (role.ANALOG, role.LINE, role.CHAIN)
                 yield ("leds", led, name), terminal, roles
         for bit, line in enumerate(self.marker_lines):
             yield ("markers", "lines", bit), line, (role.LINE,)
@@ -154,6 +156,11 @@ class Rig(Shown, Table):
             if colour != _PHOTODIODE
         }
         return wired | ({SYNC: self.markers.sync} if self.markers.sync else {})
+
+    @property
+    def has_chain(self) -> bool:
+        """Of shift registers, on a Pico."""
+        return any(terminals.is_on_chain(terminal) for terminal in self.outputs.values())
 
     def is_analog(self, output: Output) -> bool:
         terminal = self.markers.sync if output == SYNC else self.leds[output.led][output.colour]

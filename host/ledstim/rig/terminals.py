@@ -12,12 +12,19 @@ class Role(Enum):
     LINE = "a digital line"
     INPUT = "an analog input"
     SENSED = "a digital input"
+    CHAIN = "an output of a shift register"
 
 
 _PICO = {Role.ANALOG: wire.PWM_PINS, Role.LINE: wire.LINE_PINS, Role.INPUT: wire.ADC_PINS}
 _PICO[Role.SENSED] = range(20, 23)
 PICO_SENSED = range(18, 23)  # two of them are lines otherwise
+CHAIN_PINS = [f"gp{pin}" for pin in range(wire.CHAIN_DATA, wire.CHAIN_ENABLE + 1)]
+_CHAIN = {f"q{number}" for number in range(wire.CHAIN_OUTPUTS)}
 _NIDAQ = {Role.ANALOG: r"ao\d+", Role.LINE: r"port\d+/line\d+", Role.INPUT: r"ai\d+"}
+
+
+def is_on_chain(terminal: str) -> bool:
+    return terminal in _CHAIN
 
 
 def role(device_type: str, terminal: str) -> Role:
@@ -25,7 +32,10 @@ def role(device_type: str, terminal: str) -> Role:
         for found, pins in _PICO.items():
             if terminal in (f"gp{pin}" for pin in pins):
                 return found
+        if is_on_chain(terminal):
+            return Role.CHAIN
         usable = ", ".join(f"gp{pins[0]} to gp{pins[-1]} ({role.value})" for role, pins in _PICO.items())
+        usable += f", q0 to q{wire.CHAIN_OUTPUTS - 1} ({Role.CHAIN.value})"
         raise BadInput(f"'{terminal}' is not a pin that the firmware uses; use {usable}")
     for found, pattern in _NIDAQ.items():
         if re.fullmatch(rf"(?:[^/]+/)?{pattern}", terminal):

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.signal import lfilter
 
-from ledstim.arrays import Bools, Floats
+from ledstim.arrays import Bools, Floats, Ints
 from ledstim.rig import terminals
 from ledstim.rig.rig import Rig
 from ledstim.rig.simulation import Moment, Simulation
@@ -80,6 +80,10 @@ class Bench:
         """The inputs' volts while no clock runs."""
         self.begin(10_000, inputs)
         return self.run(100, {})[:, -1]
+
+    def inputs_at(self, samples: Ints) -> Bools:
+        """The levels of the rig's buttons and TTL inputs [input, sample]."""
+        return self._participant.levels(samples / self._rate_hz - float(self._rig.lead_s))
 
     def _gains_at(self, terminal: str) -> list[float]:
         """Volts on one input for each LED colour at full light."""
@@ -178,7 +182,7 @@ class Bench:
         ripple = np.zeros((len(phases), duty.shape[1], phases.shape[1]))
         falls = np.rint(duty * _RIPPLE_STEPS).astype(int)
         for volts, gains, at in zip(ripple, self._gains, np.rint(phases * _RIPPLE_STEPS).astype(int), strict=True):
-            for output in np.flatnonzero(gains * falls.any(axis=1)):
+            for output in np.flatnonzero(gains * (falls % _RIPPLE_STEPS).any(axis=1)):
                 after_fall = self._edge_ripple.take(at - falls[output, :, None], mode="wrap")
                 volts += gains[output] * (self._edge_ripple.take(at, mode="wrap") - after_fall)
         return ripple

@@ -31,15 +31,27 @@ Object.defineProperty(adc, 'activeChannel', {
   get: () => (adc.cs >> 12) & 7,
   set: (channel) => { adc.cs = (adc.cs & ~0x7000) | (channel << 12); },
 });
-// 3. PIO runs on Node's timers; here it takes a few steps whenever something could have woken it.
+// 3. PIO runs on Node's timers; here it takes a few steps whenever something could have woken it. The one machine whose
+// clock is divided, the chain's, takes each step at its time.
 const pio = chip.pio[0];
-const stepPio = () => {
-  for (let n = 0; n < 6; n++) pio.machines.forEach((machine) => machine.enabled && machine.step());
+const shifter = pio.machines[2];
+const stepShifter = clock.createAlarm(() => {
+  shifter.step();
   pio.checkChangedPins();
+  isShifting = shifter.enabled && !shifter.waiting;
+  if (isShifting) stepShifter.schedule(((shifter.clockDivInt + shifter.clockDivFrac / 256) * 1e9) / chip.clkSys);
+});
+let isShifting = false;
+const stepPio = () => {
+  for (let n = 0; n < 12; n++) pio.machines.forEach((machine) => machine.enabled && machine !== shifter && machine.step());
+  pio.checkChangedPins();
+  if (shifter.enabled && !isShifting) stepShifter.schedule((shifter.clockDivInt * 1e9) / chip.clkSys);
+  isShifting = shifter.enabled;
 };
 pio.run = () => {};
-const writePio = pio.writeUint32.bind(pio);
+const [writePio, readPio] = [pio.writeUint32.bind(pio), pio.readUint32.bind(pio)];
 pio.writeUint32 = (offset, value) => { writePio(offset, value); stepPio(); };
+pio.readUint32 = (offset) => { const value = readPio(offset); stepPio(); return value; };
 // 4. Flash cannot be written, so the boot ROM's two routines for that are done here.
 const routines = new Map();
 for (let at = chip.readUint16(0x14); chip.readUint16(at); at += 4) {
@@ -52,7 +64,7 @@ for (let at = chip.readUint16(0x14); chip.readUint16(at); at += 4) {
 }
 
 // What the pins do. Input 0 sees a quarter of GP0's level, and input 1 the lowest marker line.
-const newTrace = () => ({ frames: [], lines: [], conversions: [] });
+const newTrace = () => ({ frames: [], lines: [], conversions: [], chain: [], ticks: [] });
 let trace = newTrace();
 let busyNanos = 0;
 let watchdogNanos = null;
@@ -62,6 +74,24 @@ const latched = (slice) => [slice.alarmA.target, slice.alarmB.target];
 const wrapLast = pwm.channels[3].wrap.bind(pwm.channels[3]);
 const noteFrame = clock.createAlarm(() => trace.frames.push([clock.nanos - 1000, ...pwm.channels.slice(0, 4).flatMap(latched), lines()]));
 pwm.channels[3].wrap = () => { wrapLast(); if (dma.channels.some((c) => c.active)) noteFrame.schedule(1000); };
+const wrapInputs = pwm.channels[7].wrap.bind(pwm.channels[7]);
+pwm.channels[7].wrap = () => { wrapInputs(); if (dma.channels.some((c) => c.active)) trace.ticks.push(clock.nanos); };
+// Eight TLC5916 on GP4 to GP7, which power up with every output on. Each change of what they light is noted.
+const ALL = 2n ** 64n - 1n;
+let [shifted, held, lit, clockedNanos, shortestClockNanos] = [ALL, ALL, 0n, -Infinity, Infinity];
+const showChain = () => {
+  if (isHigh(6)) held = shifted;
+  const now = isHigh(7) ? held : 0n;
+  if (now !== lit && trace.chain.length < 1e5) trace.chain.push([clock.nanos, now.toString(16)]);
+  lit = now;
+};
+chip.gpio[5].addListener(() => {
+  if (shifter.enabled) shortestClockNanos = Math.min(shortestClockNanos, clock.nanos - clockedNanos);
+  clockedNanos = clock.nanos;
+  if (isHigh(5)) shifted = ((shifted << 1n) | BigInt(isHigh(4))) & ALL;
+  showChain();
+});
+[6, 7].forEach((pin) => chip.gpio[pin].addListener(showChain));
 chip.gpio[8].addListener(() => trace.lines.push(clock.nanos));
 const convert = adc.completeADCRead.bind(adc);
 adc.completeADCRead = () => convert(adc.currentChannel ? 4000 * isHigh(8) : pwm.channels[0].alarmA.target >> 2, false);
@@ -123,7 +153,7 @@ for await (const line of readline.createInterface({ input: process.stdin })) {
   const high = [...Array(20).keys()].filter(isHigh);
   const [pulledUp, driven] = ['pullupEnabled', 'outputEnable'].map((key) => [18, 19, 20, 21, 22].filter((pin) => chip.gpio[pin][key]));
   const received = Buffer.concat(fromBoard).toString('hex');
-  console.log(JSON.stringify({ received, nanos: clock.nanos, busyNanos, watchdogNanos, high, pulledUp, driven, connected, ...(takeTrace && trace) }));
+  console.log(JSON.stringify({ received, nanos: clock.nanos, busyNanos, watchdogNanos, high, pulledUp, driven, connected, shortestClockNanos, ...(takeTrace && trace) }));
   fromBoard = [];
   if (takeTrace) trace = newTrace();
 }

@@ -3,14 +3,15 @@
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from ledstim.arrays import Floats
-from ledstim.devices.device import Device, MayBeLit, Timing
+from ledstim.devices.device import Device, Gate, MayBeLit, Timing
 from ledstim.devices.pico import ports, ripple
-from ledstim.devices.pico.feeder import Feeder
+from ledstim.devices.pico.feeder import Feeder, Wait
 from ledstim.devices.pico.forecast import Forecast
 from ledstim.devices.pico.frames import Frames
 from ledstim.devices.pico.link import Link
@@ -24,6 +25,7 @@ from ledstim_firmware import wire
 
 ADC_LIMITS_V = (0.0, 3.3)
 _LATENCY_S = Fraction(3, 100)
+_LONGEST_DEBOUNCE = wire.RING_FRAMES // 2  # that the board can look back on, well within a millisecond
 _SELF_DARKENING = (
     "The board darkens itself within half a second, but could not confirm it: check that the LEDs are off."
 )
@@ -38,6 +40,7 @@ class Pico(Device):
         self._greeted = False
         self._now, self._heard_s = now, 0.0
         self._feeder: Feeder | None = None  # while it streams
+        self._wait: tuple[int, int] | None = None  # its frame, and those spent in the waits before it
 
     @property
     def link(self) -> Link:
@@ -76,7 +79,8 @@ class Pico(Device):
         note = f"Levels are rounded to the nearest of {frames.period} PWM steps."
         notes = (note, *ripple.calibration_notes(self.rig, channels.analog))
         rewrite = round(_LATENCY_S * frames.rate_hz)
-        return Timing(frames.rate_hz, frames.block, frames.queue, ADC_LIMITS_V, notes=notes, rewrite_samples=rewrite)
+        timing = Timing(frames.rate_hz, frames.block, frames.queue, ADC_LIMITS_V, notes=notes, rewrite_samples=rewrite)
+        return replace(timing, gate_debounce_samples=_LONGEST_DEBOUNCE)
 
     def check(self, timeline: Timeline, drive: Drive) -> tuple[str, ...]:
         super().check(timeline, drive)
@@ -90,13 +94,14 @@ class Pico(Device):
         link.greet()  # the operator's prompt may have outlasted the board's patience
         mask = sum(1 << pin - wire.ADC_PINS[0] for pin in self._pins)
         wired = zip(self._sensed_bits, (self.rig.inputs or {}).values(), strict=False)
-        pins = sum(1 << bit for bit in self._sensed_bits), sum(1 << bit for bit, own in wired if own.active == "low")
+        pulled_up = sum(1 << bit for bit, own in wired if own.active == "low")
+        pins = sum(1 << bit for bit in self._sensed_bits), pulled_up, self.rig.has_chain
         link.configure(frames.period, mask, frames.conversions, on_trigger, float(self._block / frames.rate_hz), pins)
         forecast = Forecast(float(frames.rate_hz), self._now)
 
         def heard(at_s: float) -> None:
             self._heard_s = at_s
-            forecast.heard(at_s, link.status.played)
+            forecast.heard(at_s, link.status.played, link.status.waited)
 
         link.on_status, link.on_settled = heard, forecast.settled
         self._feeder = Feeder(link, frames, forecast)
@@ -141,7 +146,7 @@ class Pico(Device):
     def write(self, block: Block) -> None:
         while not (self._feeder and self._feeder.has_credit):
             self.has_room()
-        if self._feeder.written > self._most_frames:
+        if self._feeder.written + self.link.status.waited > self._most_frames:
             raise DeviceFault("the Pico has played for as long as its counters allow; start a new run")
         with self.lock:
             self._feeder.append(self._coder.values(block))
@@ -151,10 +156,30 @@ class Pico(Device):
             return max(0, self._feeder.written - self._feeder.earliest(waves)) if self._feeder else 0
 
     def rewrite(self, block: Block) -> bool:
+        return self._rewrite(block, None)
+
+    def rewrite_behind(self, block: Block, gate: Gate) -> bool:
+        inputs = self.rig.inputs or {}
+        pins = sum(1 << terminals.number(inputs[name].terminal) - wire.INPUT_PINS[0] for name in set(gate.inputs))
+        calm = round(max(inputs[name].debounce for name in gate.inputs) * self._frames.rate_hz)
         with self.lock:
             if not self._feeder:
                 return False
-            if self._feeder.rewrite(self._coder.values(block)):
+            first, waited = self._feeder.written - len(block), self.link.status.waited
+            if is_set := self._rewrite(block, Wait(pins, min(gate.early, 0xFFFF), calm)):
+                self._wait, self.waited = (first, waited), None
+            return is_set
+
+    def open_gate(self) -> None:
+        with self.lock:
+            if self._feeder and self._wait:
+                self.link.proceed(self._wait[0])
+
+    def _rewrite(self, block: Block, wait: Wait | None) -> bool:
+        with self.lock:
+            if not self._feeder:
+                return False
+            if self._feeder.rewrite(self._coder.values(block), wait):
                 self._feeder.send()
                 return True
             self._raise_failure()
@@ -177,7 +202,12 @@ class Pico(Device):
 
     def _read(self) -> Floats:
         status, samples, inputs = self.link.status, self.link.samples, len(self._pins)
-        self.played = status.accepted if status.state == wire.UNDERRUN else max(self.played, status.played)
+        if self._wait and not status.is_waiting:
+            self.waited, self._wait = status.waited - self._wait[1], None
+        if status.state == wire.UNDERRUN:
+            self.played = status.accepted + status.waited
+        else:  # during a wait only the input pins tell the time
+            self.played = max(self.played, status.played + status.waited, self.sensed)
         whole = len(samples) // (2 * inputs) * 2 * inputs if inputs else 0
         if not whole:
             return np.empty((inputs, 0))

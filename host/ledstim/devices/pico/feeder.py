@@ -4,6 +4,9 @@ The board reads its packets in turn, and slowly, so a rewrite waits behind all t
 blocks therefore go one at a time; but all at once whenever so little is queued that a stall would empty it.
 """
 
+import struct
+from typing import NamedTuple
+
 from ledstim.arrays import Ints
 from ledstim.devices.pico.forecast import Forecast
 from ledstim.devices.pico.frames import Frames
@@ -16,6 +19,16 @@ _PREPARING_S, _PREPARING_WAVES_S = 0.0037, 0.007  # from the choice of a frame u
 _CODING_S = 0.004  # of that, for waves
 _BRIEF_BYTES, _WAVES_BYTES = 50, 1100
 _BRIEF_CHANNELS = 4  # that a flash, darkness or a marker is reckoned to change from end to end
+
+
+class Wait(NamedTuple):
+    pins: int  # a mask
+    early: int  # frames before the first, from which a press counts
+    calm: int  # frames of rest before a press
+
+    def before(self, part: Part) -> Part:
+        coded = part.coded + struct.pack(wire.WAIT_FORMAT, self.early, self.calm)
+        return part._replace(channels=part.channels | self.pins << wire.AWAITED, coded=coded)
 
 
 class Feeder:
@@ -66,16 +79,19 @@ class Feeder:
             frame = self._forecast.earliest(_PREPARING_S, _BRIEF_BYTES, _BRIEF_CHANNELS * self._frames.queue)
         return max(frame, self._missed + 1)
 
-    def rewrite(self, values: Ints) -> bool:
+    def rewrite(self, values: Ints, wait: Wait | None = None) -> bool:
         """The last frames that were written. Returns once the board has said whether it took them."""
         first, forecast = self.written - values.shape[1], self._forecast
         if first <= max(self._missed, self._link.status.played):
             forecast.learn(False)
             return False
+        if wait and first > self._queue.sent:  # the board can only wait at a frame that it has
+            return False
         draft = self._queue.copy()
         part = draft.rewrite(
             first, values, max(_BRIEF_BYTES, min(forecast.bytes_before(first, _CODING_S), _WAVES_BYTES))
         )
+        part = wait.before(part or Part(first, 0, 0, b"")) if wait else part
         is_taken = not part or self._offer(part, draft)
         forecast.learn(is_taken)
         if is_taken:

@@ -27,9 +27,12 @@ class Forecast:
         self.now, self._rate_hz = now, rate_hz
         self._zeros_s: deque[float] = deque(maxlen=_STATUSES)
         self._busy_until_s = -math.inf
-        self._slack_s = 0.0
+        self._slack_s, self._waited = 0.0, 0
 
-    def heard(self, at_s: float, played: int) -> None:
+    def heard(self, at_s: float, played: int, waited: int) -> None:
+        if waited != self._waited:  # its frames now come later by the length of a wait
+            self._zeros_s.clear()
+            self._waited = waited
         if played:
             self._zeros_s.append(at_s - played / self._rate_hz - _NEWS_S)
 

@@ -154,16 +154,27 @@ class Coder:
         self._pwm_pins = [terminals.number(wired[output]) for output in channels.analog]
         self._counts_per_volt = period / float(rig.device.full_scale)
 
-        def weights(lines: list[str]) -> Ints:
-            return np.array([1 << terminals.number(line) - wire.LINE_PINS[0] for line in lines], int)
-
-        self._line_weights = weights([wired[output] for output in channels.digital])
+        self._line_weights = _weights([wired[output] for output in channels.digital])
         bits = np.arange(256)[:, None] >> np.arange(len(rig.marker_lines)) & 1
-        self._marker_words = bits @ weights(rig.marker_lines)
+        self._marker_words = bits @ _weights(rig.marker_lines)[-1]
 
     def values(self, block: Block) -> Ints:
-        """[channel, frame]: each PWM pin's level, to the nearest step, and then the word of the lines."""
+        """[channel, frame]: each PWM pin's level, to the nearest step, or a word of the chain; then the lines."""
         values = np.zeros((wire.CHANNELS, len(block)), np.int32)
         values[self._pwm_pins] = np.rint(block.volts * self._counts_per_volt)
-        values[-1] = self._line_weights @ block.lines + self._marker_words[block.marker]
+        for channel in np.flatnonzero(self._line_weights.any(axis=1)):
+            values[channel] = self._line_weights[channel] @ block.lines
+        values[-1] += self._marker_words[block.marker]
         return values
+
+
+def _weights(switched: list[str]) -> Ints:
+    """[channel, terminal]: the bit that each sets."""
+    weights = np.zeros((wire.CHANNELS, len(switched)), int)
+    for column, terminal in enumerate(switched):
+        number = terminals.number(terminal)
+        if terminals.is_on_chain(terminal):
+            weights[wire.CHAIN_DATA + number // 16, column] = 1 << number % 16
+        else:
+            weights[-1, column] = 1 << number - wire.LINE_PINS[0]
+    return weights

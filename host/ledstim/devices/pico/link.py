@@ -52,6 +52,8 @@ class Status(NamedTuple):
     first_sample: int = 0
     first_sensed: int = 0
     runs: int = 0
+    is_waiting: int = 0
+    waited: int = 0
 
     @property
     def is_running(self) -> bool:
@@ -204,7 +206,7 @@ class Link:
     @property
     def played(self) -> int:
         """Frames that are over, and of which the board need keep no input pins."""
-        return min(self.status.played, self.sensed) if self._senses else self.status.played
+        return min(self.status.played, self.sensed - self.status.waited) if self._senses else self.status.played
 
     def _ask(self, request: bytes, answered: Callable[[], object], patience_s: float, tries: int) -> bool:
         self.listen(wait=False)  # or statuses that have piled up would count as time spent waiting
@@ -257,9 +259,15 @@ class Link:
             raise self._silent()
 
     def configure(
-        self, period: int, input_mask: int, conversions: int, on_trigger: bool, status_s: float, pins: tuple[int, int]
+        self,
+        period: int,
+        input_mask: int,
+        conversions: int,
+        on_trigger: bool,
+        status_s: float,
+        pins: tuple[int, int, bool],
     ) -> None:
-        """`pins` are the masks of those to be read, and to be pulled up."""
+        """`pins` are the masks of those to be read, and to be pulled up, and whether they drive a chain."""
         status_ms = min(255, max(1, int(1000 * status_s)))
         settings = struct.pack(wire.CONFIGURE_FORMAT, period, input_mask, conversions, on_trigger, status_ms, *pins)
         self.command(wire.CONFIGURE, settings, wire.READY)
@@ -300,6 +308,14 @@ class Link:
         if self.status.rewritten != frame:
             raise DeviceFault(f"the Pico changed the light at frame {self.status.rewritten}, not {frame}; {INSTALL}")
         return True
+
+    def proceed(self, frame: int) -> None:
+        """End the wait before this frame, unless the board has."""
+        request = packet(wire.PROCEED, struct.pack("<I", frame))
+        if self.status.is_waiting and not self._ask(
+            request, lambda: not (self.status.is_waiting and self.status.is_running), 0.1, 20
+        ):
+            raise self._silent()
 
     @property
     def is_settled(self) -> bool:

@@ -19,10 +19,11 @@ import ledstim_firmware
 from ledstim.rig.rig import Rig
 from ledstim.sim.clock import RealClock, VirtualClock
 from ledstim.sim.pico import loops, modules
-from ledstim.sim.pico.chip import Chip, World
+from ledstim.sim.pico.chip import Chip
 from ledstim.sim.pico.modules import Module
 from ledstim.sim.pico.usb import Pipe
 from ledstim.sim.pico.wiring import BenchWorld
+from ledstim.sim.pico.world import World
 from ledstim_firmware import wire
 
 _FIRMWARE = Path(ledstim_firmware.__file__).parent
@@ -231,7 +232,9 @@ class Board:
             "rp2": modules.rp2(chip),
             "uctypes": modules.uctypes(chip, lambda buffer: ctypes.addressof(ctypes.c_char.from_buffer(buffer))),
             "micropython": Module(
-                kbd_intr=lambda code: setattr(self, "takes_ctrl_c", code == 3), native=lambda function: function
+                kbd_intr=lambda code: setattr(self, "takes_ctrl_c", code == 3),
+                native=lambda function: function,
+                viper=lambda function: function,
             ),
             "select": Module(poll=lambda: poller, POLLIN=1),
             "sys": Module(stdin=stdio, stdout=stdio, implementation=Module(_machine=modules.MACHINE)),

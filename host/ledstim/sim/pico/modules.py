@@ -1,10 +1,12 @@
 """MicroPython's `machine`, `rp2` and `uctypes` on the modelled chip. Like it, they also run on MicroPython."""
 
-from ledstim.sim.pico.chip import ADC, CLOCK_HZ, PIO_RX_0, Chip, Machine, require
+from ledstim.sim.pico.chip import ADC, PIO_RX_3, Chip
+from ledstim.sim.pico.pio import SHOWS_LINES, Machine, Program
+from ledstim.sim.pico.world import CLOCK_HZ, require
 
 TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
-    from collections.abc import Callable, Sequence
+    from collections.abc import Callable
     from typing import Any
 
 MACHINE = "Simulated Raspberry Pi Pico with RP2040"
@@ -20,15 +22,24 @@ class Module:
 def machine(chip: Chip) -> Module:
     class Pin:
         IN, OUT, ALT, PULL_UP, PULL_DOWN, ALT_PWM = 0, 1, 3, 1, 2, 4
+        IRQ_FALLING, IRQ_RISING = 4, 8
 
         def __init__(self, number: int, mode: int = -1, pull: int = -1, value: int = -1, alt: int = -1) -> None:
             self.number = number
             if mode in (Pin.OUT, Pin.ALT):
-                require(value == 0 or alt == Pin.ALT_PWM, "a pin driven other than low or by PWM")
-                chip.set_pin(number, "low" if mode == Pin.OUT else "pwm")
+                require(value >= 0 or alt == Pin.ALT_PWM, "a pin driven to no known level")
+                chip.set_pin(number, ("low", "high")[value] if mode == Pin.OUT else "pwm")
             elif mode == Pin.IN:
                 require(pull in (Pin.PULL_UP, Pin.PULL_DOWN), "an input that floats")
                 chip.set_pin(number, "pulled up" if pull == Pin.PULL_UP else "pulled down")
+
+        def irq(self, handler: "Callable[[Pin], None] | None", trigger: int = 0, hard: bool = False) -> None:
+            chip.advance()
+            for level in (False, True):
+                chip.handlers.pop((self.number, level), None)
+            if handler:
+                require(hard and trigger in (Pin.IRQ_FALLING, Pin.IRQ_RISING), "an interrupt that waits for USB")
+                chip.handlers[self.number, trigger == Pin.IRQ_RISING] = lambda: handler(self)
 
     class WDT:
         def __init__(self, timeout: int) -> None:
@@ -56,7 +67,16 @@ def machine(chip: Chip) -> Module:
         require(26 <= pin <= 29, "no ADC on this pin")
         return Module(read_u16=lambda: chip.world.glance(pin))
 
-    return Module(Pin=Pin, WDT=WDT, Timer=Timer, ADC=adc, mem32=chip, freq=lambda: CLOCK_HZ)
+    return Module(
+        Pin=Pin,
+        WDT=WDT,
+        Timer=Timer,
+        ADC=adc,
+        mem32=chip,
+        freq=lambda: CLOCK_HZ,
+        disable_irq=lambda: chip.mask_interrupts(True),
+        enable_irq=lambda _: chip.mask_interrupts(False),
+    )
 
 
 def rp2(chip: Chip) -> Module:
@@ -94,7 +114,7 @@ def rp2(chip: Chip) -> Module:
         @property
         def count(self) -> int:
             chip.advance()
-            if self._own.read in (ADC + 12, PIO_RX_0):
+            if self._own.read in (ADC + 12, PIO_RX_3):
                 chip.flush()
             return self._own.count
 
@@ -102,48 +122,44 @@ def rp2(chip: Chip) -> Module:
             self._own.claimed = False  # and it runs on, as before MicroPython 1.27
 
     class StateMachine:
-        def __init__(self, number: int, program: "Program", out_base: "Any" = None, in_base: "Any" = None) -> None:
-            first_pin = (out_base or in_base).number
-            self._own = chip.machines[number] = Machine(program.steps, first_pin, len(program.pins), in_base.number)
-            for pin, state in enumerate(program.pins, first_pin):
+        def __init__(self, number: int, program: Program, freq: int = CLOCK_HZ, **bases: "Any") -> None:
+            first = (bases.get("out_base") or bases["in_base"]).number
+            side = bases["sideset_base"].number if program.side_pins else 0
+            self._own = chip.machines[number] = Machine(program, first, side, freq)
+            for pin, state in list(enumerate(program.pins, first)) + list(enumerate(program.side_pins, side)):
                 chip.set_pin(pin, "pio" if state == _OUT_LOW else "pio input")
 
         def active(self, value: int) -> None:
             own = self._own
             own.running = bool(value)
-            if value and own.shows_lines:
+            if value and own.program.steps == SHOWS_LINES:
                 require(own.word is not None, "the first frame's lines taken for their directions")
-                for bit in range(own.pins):
+                for bit in range(len(own.program.pins)):
                     chip.set_pin(own.first_pin + bit, "pio" if (own.word or 0) >> bit & 1 else "pio input")
 
-        def rx_fifo(self) -> int:
-            return 0
-
         def put(self, word: int) -> None:
-            self._own.word = word
+            own = self._own
+            own.word = word
+            if own.chain and own.running:
+                own.chain.feed([word >> bit & 1 for bit in range(32)])
 
     return Module(
         DMA=DMA, StateMachine=StateMachine, PIO=Module(IN_LOW=0, OUT_LOW=_OUT_LOW, SHIFT_RIGHT=1), asm_pio=_asm_pio
     )
 
 
-class Program:
-    def __init__(self, pins: "Sequence[int]") -> None:
-        self.pins = pins
-        self.steps: list[tuple[object, ...]] = []
-
-    def __call__(self, function: "Any") -> "Program":
-        """Assemble: run the function with names that note each instruction."""
+def _asm_pio(out_init: "Any" = (), sideset_init: "Any" = (), out_shiftdir: int = 0) -> "Callable[[Any], Program]":
+    def assemble(function: "Any") -> Program:
+        """Run it with names that note each instruction."""
+        program = Program([out_init] if isinstance(out_init, int) else out_init, sideset_init, bool(out_shiftdir))
         names = function.__globals__
-        names.update({name: name for name in ("pins", "pin", "pindirs", "osr", "isr", "noblock")})
-        for name in ("pull", "push", "mov", "wait", "in_", "out", "wrap_target"):
-            names[name] = lambda *operands, name=name: self.steps.append((name,) + operands)  # noqa: RUF005
+        names.update({name: name for name in ("pins", "pin", "pindirs", "osr", "isr", "not_osre")})
+        for name in ("pull", "push", "mov", "wait", "in_", "out", "nop", "jmp", "label", "wrap_target"):
+            names[name] = lambda *operands, name=name: program.note((name,) + operands)  # noqa: RUF005
         function()
-        return self
+        return program
 
-
-def _asm_pio(out_init: "Sequence[int]" = (), out_shiftdir: int = 0) -> Program:
-    return Program(out_init)
+    return assemble
 
 
 def uctypes(chip: Chip, locate: "Callable[[Any], int]") -> Module:
