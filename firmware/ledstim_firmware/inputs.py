@@ -109,7 +109,8 @@ class Inputs:
 
     @micropython.native
     def _enable_at_wrap(self, slices: int) -> None:
-        registers, counter, enable, last = mem32, self._counter, self._chip.pwm_enable, -1
+        registers, counter, enable = mem32, self._counter, self._chip.pwm_enable  # a tuple of four would be allocated
+        last = -1
         while (count := registers[counter]) > last:
             last = count
         if slices:

@@ -16,12 +16,13 @@ import ledstim
 from ledstim import DeviceFault
 from ledstim.devices.pico import install
 from ledstim.devices.pico.device import Pico
+from ledstim.devices.pico.link import Link
 from ledstim.devices.pico.packets import block_packet, encode_channels
 from ledstim.errors import TooLate, Underrun
 from ledstim.playing.play import Operator, play
 from ledstim.playing.session import Options
 from ledstim.rig.drive import Channels, Drive
-from ledstim.runs.folder import RunFolder
+from ledstim.runs.folder import RunFolder, capture_path
 from ledstim.stimulus.schedule import Schedule
 from tests.firmware.emulator.protocol_emulated import URL, Emulator, Serial
 from tests.support.helpers import LEDS, write
@@ -270,9 +271,8 @@ def test_a_wait_ends_within_a_millisecond_and_in_step(board, monkeypatch):
     edges_ns, read, looks = [], Serial.read, itertools.count(1)
 
     def press_now_and_then(port, size=1):
-        device = devices[-1]
-        status = device.link.status
-        is_stopped = status.is_waiting and device.link.sensed - status.waited > status.played + 100
+        status = links[-1].status
+        is_stopped = status.is_waiting and links[-1].sensed - status.waited > status.played + 100
         if is_stopped and next(looks) % 5 == 0 and board.now_s > max([0, *edges_ns]) / 1e9 + 0.1:
             pin, active = [(22, False), (18, True)][len(edges_ns) % 2]
             edges_ns.append(board.ask(pins={pin: active})["nanos"])
@@ -280,8 +280,8 @@ def test_a_wait_ends_within_a_millisecond_and_in_step(board, monkeypatch):
             board.ask(pins={pin: not active})
         return read(port, size)
 
-    devices, opened = [], Pico.open
-    monkeypatch.setattr(Pico, "open", lambda device: (devices.append(device), opened(device)))
+    links, greet = [], Link.greet
+    monkeypatch.setattr(Link, "greet", lambda link: links.append(link) or greet(link))
     monkeypatch.setattr(Serial, "read", press_now_and_then)
     schedule = Schedule.of(ledstim.load_protocol(write("p.toml", WAITING)), 0)
     run = RunFolder.open(play(schedule, RIG.changed(inputs=inputs), Options(acknowledged=True), Operator()))
@@ -300,8 +300,8 @@ def test_a_wait_ends_within_a_millisecond_and_in_step(board, monkeypatch):
     assert delays_ms.max() < 1 and np.abs(lag_us).max() < 10
     assert [each.sample + 2500 for each in run.responses] == np.searchsorted(ticks_ns, edges_ns).tolist()
     assert not [note for note in run.record.notes if "waits" in note]
-    volts = np.load(run.path / "capture.npy")
-    codes = np.rint(volts[: 2500 + timeline.samples, 0] * 4096 / 3.3)
+    volts = np.load(capture_path(run.path, "gp26"))
+    codes = np.rint(volts[: 2500 + timeline.samples] * 4096 / 3.3)
     assert np.array_equal(codes, wanted_frames(timeline, -2500, timeline.samples)[0] >> 2)
 
 
