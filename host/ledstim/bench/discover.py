@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ledstim.bench import starter
 from ledstim.bench.connect import nidaq_channel
@@ -13,6 +13,9 @@ from ledstim.devices.pico import ports
 from ledstim.errors import BadInput, DeviceFault, LedstimError, suggest
 from ledstim.rig.rig import load_rig
 from ledstim.sim.daq.models import MODELS
+
+if TYPE_CHECKING:
+    from ledstim.devices.screen.window import Monitor
 
 
 @dataclass
@@ -39,6 +42,16 @@ def discover(server: str | None = None) -> Found:
     return found
 
 
+def monitors() -> "list[Monitor]":
+    """None without the extra for screens, or without a desktop. Only a program's main thread may ask."""
+    try:
+        from ledstim.devices.screen import window
+
+        return window.monitors()
+    except (ImportError, DeviceFault):
+        return []
+
+
 def suitability(card: Card, others: Sequence[Card] = ()) -> str:
     rehearsal = "; NI MAX simulates it, so it is for rehearsals only" * card.in_max
     if modules := [other.name for other in others if other.chassis == card.name]:
@@ -59,6 +72,11 @@ def suitability(card: Card, others: Sequence[Card] = ()) -> str:
 def starter_wiring(device: str | None, server: str | None) -> dict[str, Any]:
     """For a connected device by its name, for an NI model by its number, or else for whatever is there."""
     found = discover(server)
+    if screen := re.fullmatch(r"(mock-)?screen ?(\d*)", (device or "").lower()):
+        chosen = [monitor for monitor in ([] if screen[1] else monitors()) if screen[2] in ("", str(monitor.number))]
+        if screen[2] and not chosen:
+            raise BadInput(f"there is no monitor {screen[2]}; 'ledstim devices' lists them, given the 'screen' extra")
+        return starter.for_screen(chosen[-1] if chosen else None, any(board.has_micropython for board in found.boards))
     card = _chosen_card(device, found.cards)
     wanted = (device or "pico").lower()
     boards = [
@@ -73,7 +91,7 @@ def starter_wiring(device: str | None, server: str | None) -> dict[str, Any]:
     wanted = (device or "mock-daq").lower().replace("mock-daq", "usb-6229")
     model = next((product for product in MODELS if _model_key(product) == _model_key(wanted)), None)
     if not model:
-        known = [*(card.name for card in found.cards), *MODELS, "pico"]
+        known = [*(card.name for card in found.cards), *MODELS, "pico", "screen"]
         raise BadInput(f"no device or model is named '{device}'; {suggest(wanted, known)}")
     mock = {"name": "cDAQ1Mod1" if MODELS[model].in_chassis else "Dev1"}
     with ExitStack() as stack:

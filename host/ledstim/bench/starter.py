@@ -12,6 +12,7 @@ from ledstim.rig.rig import load_rig
 
 if TYPE_CHECKING:
     from ledstim.devices.nidaq.system import Card
+    from ledstim.devices.screen.window import Monitor
 
 _LEDS = ("top", "right", "bottom", "left")
 _LINES_ON_A_BNC_BOX = 8  # some have more, and the driver does not tell which
@@ -78,6 +79,23 @@ def for_pico(name: str | None) -> dict[str, Any]:
     }
 
 
+def for_screen(monitor: "Monitor | None", has_pico: bool) -> dict[str, Any]:
+    """For this monitor, or else for a simulated one."""
+    number, name, resolution, rate_hz, width_mm = monitor or (1, "a screen", (1920, 1080), 60, 531)
+    return {
+        "template": "screen.toml",
+        "product": f"monitor {number}, {name}" if monitor else name,
+        "number": number,
+        "resolution": resolution,
+        "rate_hz": rate_hz or 60,
+        "width_mm": width_mm,
+        "has_io": has_pico or not monitor,
+        "leds": {led: {"green": "", "red": ""} for led in _LEDS},
+        "rehearsal": False,
+        "simulation": not monitor,
+    }
+
+
 def write(folder: Path, wiring: dict[str, Any]) -> list[Path]:
     templates = Environment(
         loader=PackageLoader("ledstim", "presets/starters"),
@@ -91,6 +109,6 @@ def write(folder: Path, wiring: dict[str, Any]) -> list[Path]:
         if path.exists():
             raise BadInput(f"{path} exists already and is left as it is; name another folder")
     folder.mkdir(parents=True, exist_ok=True)
-    for path in paths:
-        path.write_text(templates.get_template(f"{path.name}.j2").render(wiring), encoding="utf-8")
+    for path, template in zip(paths, (wiring.get("template", "rig.toml"), "protocol.toml"), strict=True):
+        path.write_text(templates.get_template(f"{template}.j2").render(wiring), encoding="utf-8")
     return paths

@@ -49,6 +49,8 @@ def calibrate(
     if (check and (table or match)) or (full_level and not table):
         raise click.UsageError("--check goes with neither --import nor --match, and --full-level only with --import")
     bench, names = load_rig(rig), options.names(led)
+    if bench.screen:
+        raise click.UsageError("a screen's curve is its rig's screen.luminance, which 'ledstim doctor' measures")
     if table:
         notes = curves.imported(bench, table, names, full_level, match)
         options.print_json({"file": str(calibration.path_of(bench)), "notes": notes}) if as_json else click.echo(

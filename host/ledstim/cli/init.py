@@ -12,7 +12,7 @@ from ledstim.cli import options
 @click.option(
     "--device",
     metavar="NAME",
-    help="A name from 'ledstim devices', or a model such as USB-6211. Default: the first real one.",
+    help="A name from 'ledstim devices', a model such as USB-6211, or screen. Default: the first real one.",
 )
 @options.server
 def init(folder: Path, device: str | None, server: str | None) -> None:

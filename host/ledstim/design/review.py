@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ledstim.bench.plan import Plan
-from ledstim.design import spectra
+from ledstim.design import screen, spectra
 from ledstim.design.collisions import collisions
 from ledstim.design.findings import Finding, Scene, named, scenes, some, stimuli_of
 from ledstim.design.risk import risk
 from ledstim.files.units import show
+from ledstim.rig.screen.drive import ScreenDrive
 from ledstim.stimulus.attention import attention_periods
 from ledstim.stimulus.switching import Switching
 from ledstim.stimulus.timeline import Span
@@ -49,12 +50,11 @@ def _fit(plan: Plan) -> Iterator[Finding]:
         *(f"{what}: {n}" for what, n in counts.items() if n),
     ]
     yield Finding("duration", "; ".join(parts) + ".")
-    yield Finding(
-        "rig",
-        f"It fits {rig.name}: {_counted(len(channels.analog), 'analog output')} and "
-        f"{_counted(len(channels.digital), 'line')} at "
-        f"{float(timeline.rate_hz):.10g} Hz.",
-    )
+    if isinstance(plan.drive, ScreenDrive):
+        yield from screen.fit(plan.drive, float(timeline.rate_hz))
+    else:
+        outputs = f"{_counted(len(channels.analog), 'analog output')} and {_counted(len(channels.digital), 'line')}"
+        yield Finding("rig", f"It fits {rig.name}: {outputs} at {float(timeline.rate_hz):.10g} Hz.")
     yield from (Finding("rig", note) for note in plan.notes)
     watched = {led for leds in rig.sensors.values() for led in leds}
     unwatched = [

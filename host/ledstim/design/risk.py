@@ -8,9 +8,10 @@ import numpy as np
 
 from ledstim.arrays import Floats
 from ledstim.design.findings import Finding, some
+from ledstim.design.screen import solid_angle_sr
 from ledstim.files.units import show
 from ledstim.rig.drive import Drive
-from ledstim.rig.rig import Rig
+from ledstim.rig.screen.drive import ScreenDrive
 from ledstim.stimulus.envelope import Enveloped
 from ledstim.stimulus.timeline import SYNC, Output, Span, Timeline, Track
 from ledstim.stimulus.wave import Steady
@@ -135,12 +136,18 @@ def risk(timeline: Timeline, drive: Drive) -> Iterator[Finding]:
         text = f"{some([output.led for output in red])} flicker in red, which adds to the risk."
         yield Finding("flicker risk", text, True, stimuli=tuple(name for output in red for name in outputs[output]))
     provoking = {stimulus: max(one.provoking for one in found) for stimulus, found in flickers.items()}
-    yield from _viewing(drive.rig, len({output.led for output in outputs}), provoking)
+    yield from _viewing(drive, {output.led for output in outputs}, provoking)
 
 
-def _viewing(rig: Rig, count: int, provoking: dict[str, float]) -> Iterator[Finding]:
-    viewing = rig.viewing
-    if viewing.led_diameter and viewing.distance:
+def _viewing(drive: Drive, leds: set[str], provoking: dict[str, float]) -> Iterator[Finding]:
+    viewing, count = drive.rig.viewing, len(leds)
+    if isinstance(drive, ScreenDrive) and (solid_sr := solid_angle_sr(drive, leds)):
+        side = "above" if solid_sr >= _LEAST_SR else "below"
+        text = f"The flicker covers {_short(solid_sr)} sr, {side} the {_LEAST_SR} sr at which guidelines begin."
+        yield Finding("flicker risk", text, side == "above", stimuli=tuple(provoking))
+    elif drive.rig.screen:
+        yield Finding("flicker risk", "Give screen.width and viewing.distance in the rig to have the size judged.")
+    elif viewing.led_diameter and viewing.distance:
         angle = 2 * math.atan(viewing.led_diameter / 2 / viewing.distance)
         solid_sr = count * 2 * math.pi * (1 - math.cos(angle / 2))
         side = "above" if solid_sr >= _LEAST_SR else "below"

@@ -41,7 +41,7 @@ def examine_computer(diagnosis: Diagnosis, rig: Rig | None, is_timed: bool) -> N
         "devices": [card.product for card in found.cards] + ["Pico"] * len(found.boards),
         "longest_stall_s": round(stall_s, 4),
     }
-    needs_ni = bool(rig and rig.device.type == "nidaq" and not rig.simulation)
+    needs_ni = bool(rig and (rig.io or rig.device).type == "nidaq" and not rig.simulation)
     diagnosis.checks += [
         _versions(installed),
         _driver(found, diagnosis.facts["computer"]["ni_daqmx"], needs_ni),
@@ -56,7 +56,7 @@ def _installed() -> Iterator[tuple[Requirement, str | None]]:
     for requirement in map(Requirement, metadata.requires("ledstim") or ()):
         marker = requirement.marker
         is_needed = not marker or marker.evaluate({"extra": ""})
-        if is_needed or any(marker and marker.evaluate({"extra": extra}) for extra in ("eeg", "lsl")):
+        if is_needed or any(marker and marker.evaluate({"extra": extra}) for extra in ("eeg", "lsl", "screen")):
             try:
                 yield requirement, metadata.version(requirement.name)
             except metadata.PackageNotFoundError:

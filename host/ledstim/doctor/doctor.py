@@ -49,11 +49,17 @@ def _examine_rig(diagnosis: Diagnosis, exercises: Exercises, options: Options, i
     rig, checks, facts = exercises.rig, diagnosis.checks, diagnosis.facts
     with connect(rig, options.realtime) as device:
         diagnosis.simulated |= device.simulated
-        checks.append(Finding("device", "pass", f"{device.description} answers, and has the rig's terminals."))
+        if not rig.screen:  # which opens only once the risk is acknowledged
+            checks.append(Finding("device", "pass", f"{device.description} answers, and has the rig's terminals."))
         try:
             acknowledgement(rig, device, options, exercises.interrupts)
         except LedstimError as error:
             raise _NotAcknowledged(error) from None
+    if rig.screen:
+        from ledstim.doctor.screen import examine_screen
+
+        examine_screen(diagnosis, rig, options.realtime, exercises.interrupts)
+        return
     facts["device"] = streaming.card_facts(rig)
     with exercises.played(each_in_turn(rig)) as outcome:
         if outcome.error:

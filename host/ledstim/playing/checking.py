@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ledstim.runs.folder import RunFolder
 from ledstim.runs.provisional import ProvisionalJudge
+from ledstim.runs.provisional_frames import ProvisionalFrames
 from ledstim.stimulus.amendments import Amendment
 
 
@@ -15,7 +16,8 @@ def _say(**reply: object) -> None:
 
 def main(run_dir: str) -> None:
     run = RunFolder.open(run_dir)
-    judge, schedule, rate_hz = ProvisionalJudge(run), run.record.schedule, run.record.exact_rate
+    judge = ProvisionalFrames(run) if run.record.rig.screen else ProvisionalJudge(run)
+    schedule, rate_hz = run.record.schedule, run.record.exact_rate
     timeline = schedule.timeline(rate_hz)
     _say(ready=True)
     for line in sys.stdin:

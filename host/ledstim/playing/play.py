@@ -70,7 +70,7 @@ class _Run:
         is_brief = len(trials) < 2 and session.stream.timeline.duration_s <= LONGEST_PART_S
         if is_brief or record.rehearsal or not record.capture.inputs:  # the run's notes tell of the last two
             return
-        if not record.capture.synchronous:
+        if not (record.capture.synchronous or record.rig.screen):
             self._trouble = "the inputs have a clock of their own"
             return
         self._checker = checker = stack.enter_context(Checker(session.path))
@@ -84,10 +84,12 @@ class _Run:
         self._operator.begin(session)
         self._operator.take(self._controls)
         session.start()
+        session.on_stopped = self._reactions.finish
         while stream.is_alive():
             session.news.wait(_POLL_S) if session.rig.inputs else stream.join(_POLL_S)
             if stream.is_alive():
                 self._reactions.attend()
+            if stream.is_alive() and not stream.sequel:  # what lies behind a gate cannot be changed
                 self._carry_out_commands()
             self._show()
             self._ask_if_due()

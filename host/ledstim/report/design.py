@@ -10,8 +10,10 @@ from ledstim.design.findings import Finding, scenes, stimuli_of
 from ledstim.files.text import write_whole
 from ledstim.report.figures import drawing
 from ledstim.report.picture import MEASURED, TROUBLE, Picture
+from ledstim.report.screen import views
 from ledstim.report.tables import console, table
 from ledstim.report.templates import render
+from ledstim.rig.screen.drive import ScreenDrive
 from ledstim.stimulus.wave import Steady
 from ledstim.verify.signals import amplitude_spectrum
 
@@ -35,17 +37,23 @@ def print_design(name: str, findings: list[Finding]) -> None:
 
 
 def write_design(path: Path, plan: Plan, findings: list[Finding], seed: int) -> None:
-    """An HTML page, or just its picture if `path` ends in .png."""
+    """An HTML page, or just its first picture if `path` ends in .png."""
     path.parent.mkdir(parents=True, exist_ok=True)
+    seen = views(plan.drive, plan.timeline) if isinstance(plan.drive, ScreenDrive) else []
     if path.suffix.lower() == ".png":
-        _picture(plan, findings, path)
+        path.write_bytes(seen[0].png) if seen else _picture(plan, findings, path)
         return
     picture, protocol = _picture(plan, findings), plan.timeline.protocol
     facts = {"Protocol": f"{protocol.name}. {protocol.description}", "Rig": plan.drive.rig.name, "Seed": str(seed)}
     write_whole(
         path,
         render(
-            "design.html.j2", title=protocol.name, simulated=False, findings=findings, pictures=[picture], facts=facts
+            "design.html.j2",
+            title=protocol.name,
+            simulated=False,
+            findings=findings,
+            pictures=[*seen, picture],
+            facts=facts,
         ),
     )
 

@@ -54,6 +54,10 @@ Shown = dict[tuple[str, str], Wave]
 
 def paragraph(verdict: Verdict, protocol: Protocol, record: Record | None) -> str:
     sentences = ["[Simulated run: these figures describe no real light.]"] * verdict.simulated
+    if record and record.rig.screen:
+        from ledstim.report.screen import methods
+
+        return " ".join([*sentences, *methods(verdict, record), *_ending(verdict, record), *_trials(verdict)])
     shown = _verified(verdict, protocol)
     if record:
         sentences.append(

@@ -15,7 +15,10 @@ class Picture:
     title: str
     caption: str = ""
     svg: str = ""
+    png: bytes = b""  # in its place
 
     @property
     def uri(self) -> str:
+        if self.png:
+            return "data:image/png;base64," + base64.b64encode(self.png).decode()
         return "data:image/svg+xml;base64," + base64.b64encode(_NOT_IN_XML.sub(" ", self.svg).encode()).decode()

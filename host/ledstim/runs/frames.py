@@ -71,11 +71,7 @@ def _photodiode(run: RunFolder, entries: list[Entry]) -> Photodiode | None:
         return None
     samples = StoredArray(capture_path(run.path, layout.inputs[0]))
     samples = samples.head(samples.count_within(2 * max(map(abs, layout.limits_v))))
-    swaps, markers = (
-        {entry.frame: (entry.sample or 0) / layout.rate_hz for entry in entries if entry.kind == kind}
-        for kind in ("swap", "marker")
-    )
-    return Photodiode(layout.inputs[0], samples, layout.rate_hz, "V", swaps, markers, is_own=True)
+    return Photodiode.own(layout.inputs[0], samples, layout.rate_hz, entries)
 
 
 def verify_screen_run(run: RunFolder, protocol: Protocol | None = None, other: Photodiode | None = None) -> Verdict:

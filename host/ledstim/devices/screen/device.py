@@ -24,7 +24,8 @@ from ledstim.stimulus.timeline import Timeline
 FindFrame = Callable[[Floats, float, float, range, int], float | None]
 """From volts, their rate, the refresh rate, the frames in them and the code's seed: when the first of those lit up."""
 
-_QUEUE_S, _BLOCK_S = Fraction(1, 4), Fraction(1, 40)
+_QUEUE_S, _RESPONSIVE_QUEUE_S = Fraction(2, 5), Fraction(1, 4)
+_BLOCKS_IN_QUEUE, _LONGEST_BLOCK_S, _POLL_S = 8, Fraction(1, 16), 0.02
 _LAG_CODE_S, _LONGEST_LAG_S = 1.25, 0.25  # so much of the frame code is read before time zero, to measure the lag
 _OPENING_S, _SILENCE_S = 30.0, 3.0
 _SAME_RATE = 0.01  # a display that is further from device.rate is in another mode
@@ -39,7 +40,7 @@ class Screen(Device):
         self._io: Io | None = None
         self._shown: Shown | None = None  # the latest
         self._written, self._text = 0, ""
-        self._lag_s = float(rig.screen and rig.screen.lag or 0)
+        self._lag_s = float((rig.screen and rig.screen.lag) or 0)
         self._unread: list[Floats] = []
         self._lead_in: list[Floats] | None = []  # the capture, until the lag has been measured
 
@@ -48,7 +49,8 @@ class Screen(Device):
 
     def configure(self, channels: Channels, queue_s: Fraction | None = None) -> Timing:
         assert isinstance(channels, Canvas)
-        self._canvas, queue_s = channels, queue_s or self.rig.device.queue or _QUEUE_S
+        self._canvas = channels
+        queue_s = queue_s or self.rig.device.queue or (_RESPONSIVE_QUEUE_S if self.is_responsive else _QUEUE_S)
         self._opened.callback(self._link.close)
         self._link.open()
         ready = self._checked(self._link.receive(_OPENING_S))
@@ -64,7 +66,7 @@ class Screen(Device):
                 f"{self.description}, and {device.description}",
             )
             self.simulated, self.rehearsal = self.simulated or device.simulated, device.rehearsal
-        io, self._block = self._io, max(1, round(_BLOCK_S * self._rate_hz))
+        io, self._block = self._io, max(1, round(min(queue_s / _BLOCKS_IN_QUEUE, _LONGEST_BLOCK_S) * self._rate_hz))
         ahead_s = io.ahead_s if io else float(queue_s)
         self._queue = math.ceil(ahead_s * self.refresh_hz) + 2 * self._block
         # Time zero waits until the lag is known, and a marker could still be sent for it.
@@ -157,7 +159,7 @@ class Screen(Device):
         if io := self._io:
             self.journal += io.feed(self._lit_s if self._shown else None)
             self._unread.append(io.read())
-        wait_s = 0.0 if io else float(_BLOCK_S)
+        wait_s = 0.0 if io else _POLL_S
         while report := self._checked(self._link.receive(wait_s)):
             assert isinstance(report, Shown)
             self._take(report)

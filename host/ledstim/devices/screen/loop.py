@@ -1,5 +1,6 @@
 """The drawing loop: one frame for each refresh, whatever window lies below it."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from typing import Any, Protocol
@@ -11,6 +12,7 @@ from ledstim.devices.screen.refresh import DAWDLE, Refresh
 from ledstim.errors import DeviceFault, LedstimError, Underrun
 
 SETTLE_S, MEASURE_S = 0.5, 1.5
+_TELL_S = 0.015  # between reports, when all is well
 _MOST_UNWAITED = 8  # swaps within one refresh, or more than there were refreshes
 
 
@@ -67,14 +69,15 @@ class Loop:
 
     def _play(self, refresh: Refresh, frame: int) -> Iterator[None]:
         """A frame belongs to one refresh. If that has gone by, the frame is left out, and the rest keep their place."""
-        first, unwaited = frame, 0
+        told_s, unwaited = -math.inf, 0
         while True:
             block = self._block_with(frame)
             passed = refresh.passed(self._window.show(block.palettes[frame - block.first]))
             unwaited = max(0, unwaited + 1 - passed) if passed != 1 else max(0, unwaited - 1)
             if unwaited > _MOST_UNWAITED:
                 raise DeviceFault("the display stopped waiting for its refresh; keep its window in front, and it awake")
-            if passed > 1 or frame in (first, block.first):
+            if passed > 1 or refresh.latest_s >= told_s + _TELL_S:
+                told_s = refresh.latest_s
                 self._tell(Shown(frame + passed - 1, refresh.latest_s, max(0, passed - 1)))
             frame += passed
             yield self._attend()

@@ -24,7 +24,8 @@ class Tap:
         self.session, self.timing = session, session.stream.timing
         self.rate_hz = float(self.timing.rate_hz)
         self._rows = {terminal: row for row, terminal in enumerate(session.drive.channels.inputs)}
-        self.sensors = {terminal: leds for terminal, leds in session.rig.sensors.items() if terminal in self._rows}
+        sensors = {} if session.rig.screen else session.rig.sensors  # which sees no target, but the frame code
+        self.sensors = {terminal: leds for terminal, leds in sensors.items() if terminal in self._rows}
         count = math.ceil(_KEPT_S * self.rate_hz / self.timing.block_samples) + 2
         self._blocks: deque[tuple[int, Floats]] = deque(maxlen=count)
         session.on_capture = self._blocks.append

@@ -37,6 +37,15 @@ class Photodiode:
     markers: dict[int, float]  # likewise
     is_own: bool  # it was there during the run, so the markers have allowed for the lag
 
+    @classmethod
+    def own(cls, name: str, volts: Samples, rate_hz: float, journal: Sequence[Entry], first: int = 0) -> "Photodiode":
+        """On the Pico or DAQ beside the screen, from its sample `first` on."""
+        swaps, markers = (
+            {entry.frame: ((entry.sample or 0) - first) / rate_hz for entry in journal if entry.kind == kind}
+            for kind in ("swap", "marker")
+        )
+        return cls(name, volts, rate_hz, "V", swaps, markers, is_own=True)
+
 
 @dataclass(frozen=True)
 class Played:
