@@ -132,7 +132,7 @@ def risk(timeline: Timeline, drive: Drive) -> Iterator[Finding]:
     # The gravest first, since a terminal shows only a few.
     for stimulus in sorted(flickers, key=lambda name: -max(one.worst + one.provoking for one in flickers[name])):
         yield Finding("flicker risk", _swings(flickers[stimulus]), True, stimuli=(stimulus,))
-    if red := [output for output in outputs if output.colour == "red"]:
+    if red := [output for output in outputs if drive.is_red(output)]:
         text = f"{some([output.led for output in red])} flicker in red, which adds to the risk."
         yield Finding("flicker risk", text, True, stimuli=tuple(name for output in red for name in outputs[output]))
     provoking = {stimulus: max(one.provoking for one in found) for stimulus, found in flickers.items()}

@@ -129,6 +129,9 @@ class Drive:
             )
         return top
 
+    def is_red(self, output: Output) -> bool:
+        return output.colour == "red"
+
     def block(self, timeline: Timeline, start: int, stop: int) -> Block:
         volts = np.zeros((len(self.channels.analog), stop - start))
         lines = np.zeros((len(self.channels.digital), stop - start), bool)

@@ -83,7 +83,7 @@ class Screen(Device):
         )
 
     def _rate_for(self, ready: Ready) -> Fraction:
-        """The rig's, if the protocol allows for the difference; half its tolerance is left for the photodiode's clock."""
+        """The rig's, if the protocol allows for the difference. Half its tolerance is left for other clocks."""
         stated_hz, size = self.rig.device.rate or Fraction(0), self._canvas.picture.ruler.screen.resolution
         error = abs(ready.refresh_hz / stated_hz - 1)
         if error > _SAME_RATE:
@@ -113,9 +113,10 @@ class Screen(Device):
         except BadInput as error:
             if self._rate_hz == (stated_hz := self.rig.device.rate or Fraction(0)):
                 raise
+            needed = 2.5 * abs(100 * self.refresh_hz / stated_hz - 100)
             raise BadInput(
-                f"{error}\nThat is the measured refresh. Write it as device.rate too; or, to play as at {show(stated_hz)} "
-                f'Hz frame for frame, set tolerances.frequency = "{2.5 * abs(100 * self.refresh_hz / stated_hz - 100):.2g} %".'
+                f"{error}\nThat is the measured refresh: write it as device.rate too. Or, to play frame for frame as "
+                f'at {show(stated_hz, "Hz")}, set tolerances.frequency = "{needed:.2g} %" in the protocol.'
             ) from None
         return ()
 
@@ -123,7 +124,8 @@ class Screen(Device):
         return self._lit_s(sample - self._lead) + time.perf_counter() - self._link.now()
 
     def _swap_s(self, frame: float) -> float:
-        assert (shown := self._shown)
+        shown = self._shown
+        assert shown, "no frame has been shown yet"
         return shown.at_s + (frame - shown.frame) / self.refresh_hz
 
     def _lit_s(self, frame: float) -> float:
@@ -137,9 +139,10 @@ class Screen(Device):
     def write(self, block: Block) -> None:
         assert isinstance(block, Frames)
         picture, paints = self._canvas.picture, {}
-        for frame, label in sorted(block.spelt.items()) if picture.line else ():
+        for frame, label in sorted(block.spelt.items()):
+            assert picture.line
             self._text += label
-            paints[frame] = Paint(*(picture.line or ())[:2], picture.spelt(self._text))
+            paints[frame] = Paint(picture.line.left, picture.line.top, picture.spelt(self._text))
         self._link.send(Queue(block.start, block.palettes, paints))
         if self._io:
             self._io.expect(block)

@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,12 @@ def io_rig(rig: Rig) -> Rig:
     assert rig.io
     wires = {"green": "gp0" if rig.io.type == "pico" else "ao0", "photodiode": rig.io.photodiode}
     device = {key: value for key, value in rig.io.stored().items() if key != "photodiode"}
-    tables = rig.stored() | {"screen": None, "io": None, "limits": {}, "device": device | {"guardian": False}}
+    tables: dict[str, Any] = rig.stored() | {
+        "screen": None,
+        "io": None,
+        "limits": {},
+        "device": device | {"guardian": False},
+    }
     tables["leds"] = {"patch": {key: terminal for key, terminal in wires.items() if terminal}}
     if rig.simulation:
         tables["simulation"] |= {"monitor": None, "faults": {}}
@@ -61,7 +66,7 @@ class Io:
 
     def expect(self, frames: Frames) -> None:
         """A marker lasts whole frames, and a sync pulse half of one."""
-        pulses = frames.lines.any(axis=0).tolist()
+        pulses = [bool(pulse) for pulse in frames.lines.sum(axis=0)]
         for frame, (code, sync) in enumerate(zip(frames.marker.tolist(), pulses, strict=True), frames.start):
             if sync or code != self._last_asked.code:
                 self._changes += [_Change(frame, code, sync), *[_Change(frame + 0.5, code, False)] * bool(sync)]

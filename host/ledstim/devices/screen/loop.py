@@ -18,12 +18,14 @@ _MOST_UNWAITED = 8  # swaps within one refresh, or more than there were refreshe
 
 class Window(Protocol):
     name: str
-    size: tuple[int, int]
+
+    @property
+    def size(self) -> tuple[int, int]: ...
 
     def paint(self, left: int, top: int, entries: NDArray[Any]) -> None: ...
 
     def show(self, palette: NDArray[Any] | None, delay_s: float = 0.0) -> float:
-        """Draw, or with no palette blank; wait `delay_s`; swap. Returns once the display has taken it, with the time."""
+        """Draw, with no palette black; wait `delay_s`; swap. Returns the time, once the display has taken it."""
 
     def is_dismissed(self) -> bool:
         """Whether Escape has been pressed, or the window closed."""
@@ -48,7 +50,8 @@ class Loop:
             self._tell(Ready(self._window.name, self._window.size, 1 / refresh.period_s))
             while self._first is None:
                 refresh.passed(self._window.show(None))
-                yield self._attend()
+                yield
+                self._attend()
             yield from self._play(refresh, self._first)
         except _Over:
             pass
@@ -59,12 +62,14 @@ class Loop:
         self._tell(Ended(error))
 
     def _measure(self) -> Generator[None, None, Refresh]:
-        began_s, dawdle_s, swaps_s = self._window.show(None), DAWDLE / self._rate_hz, []
+        began_s, dawdle_s, swaps_s = self._window.show(None), DAWDLE / self._rate_hz, list[float]()
         while self._window.show(None) < began_s + SETTLE_S:
-            yield self._attend()
+            yield
+            self._attend()
         while len(swaps_s) < 3 or swaps_s[-1] < swaps_s[0] + MEASURE_S:
             swaps_s.append(self._window.show(None, dawdle_s * (len(swaps_s) % 2)))
-            yield self._attend()
+            yield
+            self._attend()
         return Refresh(swaps_s, dawdle_s)
 
     def _play(self, refresh: Refresh, frame: int) -> Iterator[None]:
@@ -80,7 +85,8 @@ class Loop:
                 told_s = refresh.latest_s
                 self._tell(Shown(frame + passed - 1, refresh.latest_s, max(0, passed - 1)))
             frame += passed
-            yield self._attend()
+            yield
+            self._attend()
 
     def _block_with(self, frame: int) -> Queue:
         """Paints all that is due by then."""

@@ -1,6 +1,6 @@
 """The drawing loop's own program: orders in on stdin, reports out on stdout. When stdin ends, so does the light.
 
-As a process it has a main thread for GLFW, and an interpreter lock that neither the recorder nor a user's code can hold.
+As a process it has a main thread for GLFW, and an interpreter lock that no recorder or user's code can hold.
 """
 
 import gc

@@ -47,16 +47,20 @@ def _desktop() -> Iterator[dict[Monitor, Any]]:
     try:
         found = {}
         for number, handle in enumerate(glfw.get_monitors(), 1):
-            mode, name = glfw.get_video_mode(handle), glfw.get_monitor_name(handle).decode(errors="replace")
+            mode, name = glfw.get_video_mode(handle), _text(glfw.get_monitor_name(handle))
             width_mm, _ = glfw.get_monitor_physical_size(handle)
-            found[Monitor(number, name, tuple(mode.size), mode.refresh_rate, width_mm)] = handle
+            found[Monitor(number, name, (mode.size.width, mode.size.height), mode.refresh_rate, width_mm)] = handle
         yield found
     finally:
         glfw.terminate()
 
 
+def _text(given: str | bytes) -> str:
+    return given.decode(errors="replace") if isinstance(given, bytes) else given
+
+
 def _last_error() -> str:
-    return (glfw.get_error()[1] or b"no reason is given").decode(errors="replace")
+    return _text(glfw.get_error()[1] or "no reason is given")
 
 
 def monitors() -> list[Monitor]:
@@ -107,7 +111,8 @@ class GlWindow:
     @property
     def size(self) -> tuple[int, int]:
         """In true pixels. A desktop may take a moment to give the window its last size."""
-        return tuple(glfw.get_framebuffer_size(self._handle))
+        width, height = glfw.get_framebuffer_size(self._handle)
+        return width, height
 
     def _texture(self, unit: int, size: tuple[int, int], components: int, dtype: str) -> moderngl.Texture:
         texture = self.context.texture(size, components, dtype=dtype)
@@ -120,7 +125,7 @@ class GlWindow:
             self._entries = self._texture(0, self.size, 1, "u2")
             self.context.screen.viewport = 0, 0, *self.size
             self.context.screen.scissor = 0, 0, *self.size
-        self._entries.write(entries, (left, top, *entries.shape[::-1]))
+        self._entries.write(entries, (left, top, entries.shape[1], entries.shape[0]))
 
     def draw(self, palette: NDArray[Any] | None) -> None:
         if palette is None:

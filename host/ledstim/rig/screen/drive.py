@@ -24,12 +24,13 @@ from ledstim.stimulus.switching import Square
 from ledstim.stimulus.timeline import SYNC, Output, Span, Timeline
 
 _CUE = "cue"
+_SATURATED = 0.8  # of a colour's light, from which on it counts as red
 _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
 class Frames(Block):
-    """One sample for each refresh. Its `volts` are levels from 0 to 1, and its line, if the rig has one, the sync pulses."""
+    """One sample for each refresh. Its `volts` are levels from 0 to 1, and its only line is the sync line."""
 
     palettes: Bytes  # [frame, entry, red green blue]
     spelt: dict[int, str]  # what the line of text gains, by frame
@@ -132,6 +133,10 @@ class ScreenDrive(Drive):
     def _swing(self, output: Output) -> Floats:
         colour = self._own_colours[output.led] if output.led in self._own_colours else self.gamma.of(output.colour)
         return colour - self._rests[self._numbers[output.led]]
+
+    def is_red(self, output: Output) -> bool:
+        red, green, blue = np.abs(self._swing(output))
+        return bool(red > _SATURATED * (red + green + blue))
 
     def block(self, timeline: Timeline, start: int, stop: int) -> Frames:
         count, targets = stop - start, len(self._numbers)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ledstim.files.units import show
 from ledstim.rig.rig import Rig
-from ledstim.rig.screen.settings import USUAL_GAMMA
+from ledstim.rig.screen.settings import USUAL_GAMMA, ScreenSettings
 from ledstim.stimulus.timeline import SYNC, Timeline
 
 NO_PHOTODIODE = (
@@ -14,7 +14,7 @@ NO_PHOTODIODE = (
 
 
 def notes_on(timeline: Timeline, rig: Rig) -> Iterator[str]:
-    assert (screen := rig.screen)
+    screen = rig.screen or ScreenSettings()
     spans = [span for output, span in timeline.spans() if output != SYNC]
     curve = "its measured luminance" if screen.luminance else f"a gamma of {show(screen.gamma or USUAL_GAMMA)}"
     guess = "" if screen.luminance or screen.gamma else ", which is only assumed: give screen.gamma or screen.luminance"

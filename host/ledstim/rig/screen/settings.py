@@ -33,7 +33,7 @@ class ScreenSettings(Table):
             raise BadKey(("luminance",), "give gamma or luminance, not both")
         if self.gamma and not 1 <= self.gamma <= 4:
             raise BadKey(("gamma",), "must be from 1 to 4; most displays have about 2.2")
-        readings = self.luminance or (0, 1)
+        readings = self.luminance or (Fraction(0), Fraction(1))
         if readings[0] == readings[-1] or any(lower > higher for lower, higher in pairwise(readings)):
             raise BadKey(("luminance",), "must rise, from black to white at evenly spaced pixel values")
         if self.lag and self.lag > Fraction(1, 5):

@@ -1,4 +1,4 @@
-"""A screen changes only between frames. What would change at other times is refused, with the nearest that would not."""
+"""A screen changes only between frames. What would change at other times is refused, with the nearest that fit."""
 
 import math
 from collections.abc import Iterable, Iterator

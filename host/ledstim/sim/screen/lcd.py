@@ -5,7 +5,7 @@ from bisect import bisect_right
 
 import numpy as np
 
-from ledstim.arrays import Floats
+from ledstim.arrays import Floats, Ints
 from ledstim.rig.simulation import Monitor
 
 _BLACK = 0.001  # of white, which gets through all the same
@@ -21,7 +21,7 @@ class Spot:
         # Of each turn: when it begins, from what, towards what, and its time constant.
         self._turns = [(-1e9, _BLACK, _BLACK, 1.0)]
 
-    def set(self, swap_s: float, pixel: Floats | None) -> None:
+    def set(self, swap_s: float, pixel: Ints | None) -> None:
         """`pixel` has the values of red, green and blue."""
         began_s, origin, aim, constant_s = self._turns[-1]
         at_s, wanted = swap_s + self._lag_s, _BLACK if pixel is None else float(self._light[pixel] @ _LUMINANCE)

@@ -1,5 +1,5 @@
 """The verifier of a screen, by a photodiode on the frame code's patch.
 
-`refreshes` finds when the display refreshed, `reading` which frame it showed each time, and `judge` what that means for
-the trials. The first two know nothing of what the software believes.
+`reading` finds the `refreshes`, learns the `panel`, and has `search` say which frame each refresh showed: all without a
+word from the software. `judge` holds that against the trials.
 """

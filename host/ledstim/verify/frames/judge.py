@@ -1,6 +1,6 @@
 """From what a photodiode read of a screen's frames, and what the software knows of them, to a verdict."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -70,21 +70,21 @@ class Played:
 
 def verify_frames(played: Played, photodiode: Photodiode | None, reading: Reading | str) -> Verdict:
     """`reading` may be the reason that there is none."""
-    court = _Court(played)
+    examination = _Examination(played)
     if isinstance(reading, str) or not photodiode:
-        court.frames(None, None, str(reading))
+        examination.frames(None, None, str(reading))
     else:
-        court.frames(reading, photodiode, "")
-        court.refresh(reading)
-        court.lag(reading, photodiode)
-        court.markers(reading, photodiode)
-        court.docket.notes.append(CORNER)
-    docket, incidents = court.docket, sorted(court.incidents, key=lambda incident: incident.time_s)
+        examination.frames(reading, photodiode, "")
+        examination.refresh(reading)
+        examination.lag(reading, photodiode)
+        examination.markers(reading, photodiode)
+        examination.docket.notes.append(CORNER)
+    docket, incidents = examination.docket, sorted(examination.incidents, key=lambda incident: incident.time_s)
     trials = [trial for trial in docket.trials if round(trial.onset_s * played.timeline.rate_hz) < played.frames.stop]
     return Verdict(docket.checks, notes=docket.notes, incidents=incidents[:_MOST_INCIDENTS], trials=trials)
 
 
-class _Court:
+class _Examination:
     def __init__(self, played: Played) -> None:
         self._played, self._timeline, self._count = played, played.timeline, played.frames.stop
         self._rate_hz = float(played.timeline.rate_hz)
@@ -94,17 +94,17 @@ class _Court:
     def _times(self, start: int, stop: int) -> Times:
         return start / self._rate_hz, stop / self._rate_hz
 
-    def _by_frame(self, reading: Reading | None, values: Bools | None) -> Bools:
+    def _by_frame(self, reading: Reading | None, values: Callable[[Reading], Bools]) -> Bools:
         """From frame 0 on, and False where the reading does not reach."""
         found = np.zeros(self._count, bool)
         if reading:
             within = (reading.due >= 0) & (reading.due < self._count)
-            found[reading.due[within]] = True if values is None else values[within]
+            found[reading.due[within]] = values(reading)[within]
         return found
 
     def frames(self, reading: Reading | None, photodiode: Photodiode | None, why_not: str) -> None:
         """Either witness can fail a frame. Only the photodiode can pass one."""
-        seen_wrong = self._by_frame(reading, reading and reading.shown != reading.due)
+        seen_wrong = self._by_frame(reading, lambda own: own.shown != own.due)
         skipped = np.zeros(self._count, bool)
         for entry in (entry for entry in self._played.journal if entry.kind == "late"):
             skipped[max(0, entry.frame) : max(0, entry.frame + (entry.frames or 0))] = True
@@ -119,13 +119,13 @@ class _Court:
             idle += not self._matters(start, stop)
         if idle:
             self.docket.notes.append(f"{idle} of the incidents came between trials, while nothing flickered.")
-        is_unsure = ~self._by_frame(reading, reading and reading.is_sure) & ~(seen_wrong | skipped)
+        is_unsure = ~self._by_frame(reading, lambda own: own.is_sure) & ~(seen_wrong | skipped)
         if reading and reading.noise > 1:
             why_not = (
                 f"the photodiode has {reading.noise:.1f} times the noise at which every frame shows; shield it, "
                 "and turn the screen's brightness up, so that its backlight's PWM stops"
             )
-        elif reading and not self._by_frame(reading, None).all():
+        elif reading and not self._by_frame(reading, lambda own: own.due >= 0).all():
             why_not = "the capture does not cover these frames"
         why_not = why_not or "the photodiode's light is not that of the frame code there; has it moved?"
         unsure = [self._times(*run) for run in true_runs(is_unsure) if self._matters(*run)]
@@ -151,6 +151,7 @@ class _Court:
             part = slice(start - reading.due[0], stop - reading.due[0])
             behind, at_s = (reading.due - reading.shown)[part], float(reading.onsets_s[part.start])
             cause = f"frame {start - 1} stayed for {np.sum(reading.shown[part] < start) + 1} refreshes"
+            cause += ", or the photodiode came off" * (stop - start > self._rate_hz and not np.ptp(reading.shown[part]))
             if len(behind) > _AROUND and np.ptp(behind[-_AROUND:]) == 0 and behind[-1]:
                 kind = "slip"
                 cause = f"from then on the picture is {abs(behind[-1])} frames {'late' if behind[-1] > 0 else 'early'}"
