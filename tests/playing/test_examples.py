@@ -29,3 +29,9 @@ def test_the_manuals_rig_plays_the_manuals_protocol():
     inputs, protocol, presses = re.findall(r"(?s)```toml\n(.*?)```", (ROOT / "docs/responses.md").read_text("utf-8"))
     verdict = ledstim.run(write("p.toml", protocol), edited("rig", "mock-daq", "[simulation]\n", inputs + presses))
     assert [trial.status for trial in verdict.trials] == ["pass"] * 3
+
+
+@pytest.mark.slow  # and in real time
+def test_the_speller_spells():
+    pytest.importorskip("pylsl")
+    assert runpy.run_path(str(ROOT / "examples/speller.py"))["spell"]("EEG4") == ("EEG4", "pass")

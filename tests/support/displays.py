@@ -76,4 +76,7 @@ def outcome(film, reading):
     called = set(reading.due[judged & (reading.shown != reading.due)].tolist())
     unsure = set(range(film.frames.stop - 6)) - set(reading.due[reading.is_sure].tolist()) - called
     wrong = {frame for frame in film.wrong if frame < film.frames.stop - 6}
+    unsure -= (
+        {max(wrong, default=-9) + 1} if len(wrong) > 2 else set()
+    )  # the code cannot tell where so long a stay ends
     return "missed" if wrong - called - unsure else "blamed" if called - wrong else "unsure" if unsure else "right"

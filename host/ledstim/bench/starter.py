@@ -87,7 +87,7 @@ def for_screen(monitor: "Monitor | None", has_pico: bool) -> dict[str, Any]:
         "product": f"monitor {number}, {name}" if monitor else name,
         "number": number,
         "resolution": resolution,
-        "rate_hz": rate_hz or 60,
+        "rate_hz": rate_hz + ((rate_hz + 1) % 12 == 0) if rate_hz else 60,  # Windows calls 59.94 Hz 59
         "width_mm": width_mm,
         "has_io": has_pico or not monitor,
         "leds": {led: {"green": "", "red": ""} for led in _LEDS},

@@ -18,8 +18,9 @@ from ledstim.rig.rig import Rig
 from ledstim.rig.screen.colours import Bytes, Gamma
 from ledstim.rig.screen.patch import patch_light
 from ledstim.rig.screen.picture import BACKGROUND, FIRST_TARGET, PATCH, TEXT, Part, Picture
-from ledstim.rig.screen.whole_frames import check_whole_frames
+from ledstim.rig.screen.whole_frames import check_duration, check_whole_frames
 from ledstim.stimulus.protocol import Protocol
+from ledstim.stimulus.stimuli import name_of
 from ledstim.stimulus.switching import Square
 from ledstim.stimulus.timeline import SYNC, Output, Span, Timeline
 
@@ -53,7 +54,7 @@ class ScreenDrive(Drive):
 
     def __init__(self, rig: Rig, protocol: Protocol, seed: int) -> None:
         """`rig` has been given the protocol's targets, by `Rig.showing`."""
-        with _as_mistake_in(protocol):
+        with _as_mistake_in(protocol, "targets"):
             self.picture = picture = Picture(protocol, rig)
             self.gamma, targets = Gamma(picture.ruler.screen), picture.targets
             self._numbers = {led: number for number, led in enumerate(picture.boxes)}
@@ -79,7 +80,16 @@ class ScreenDrive(Drive):
             return self.gamma.of(name)
 
     def check(self, timeline: Timeline) -> None:
-        super().check(timeline)
+        try:
+            super().check(timeline)
+        except BadInput as error:
+            whole_hz = round(stated_hz := self.rig.device.rate or 1)
+            if "whole frames" in str(error) and 0 < 2e6 * abs(stated_hz / whole_hz - 1) <= self._canvas.tolerance_ppm:
+                error.add_note(f'Or write device.rate = "{whole_hz} Hz": this protocol allows for the difference.')
+            raise
+        for duration_s, span in {span.duration_s: span for output, span in timeline.spans() if output != SYNC}.items():
+            with _as_mistake_in(timeline.protocol, "stimuli", name_of(span.stimulus)):
+                check_duration(duration_s, timeline.rate_hz)
         by_led: dict[str, list[Output]] = defaultdict(list)
         for output in timeline.tracks:
             by_led[output.led].append(output)
@@ -201,9 +211,9 @@ def _sync_pulses(timeline: Timeline, start: int, stop: int) -> Bools:
 
 
 @contextmanager
-def _as_mistake_in(protocol: Protocol) -> Iterator[None]:
+def _as_mistake_in(protocol: Protocol, *table: str) -> Iterator[None]:
     try:
         yield
     except BadInput as mistake:
-        key = ("targets", *getattr(mistake, "key", ()))
+        key = (*table, *getattr(mistake, "key", ()))
         raise BadInput(f"{protocol.where(key)}: {'.'.join(map(str, key))}: {mistake}") from None

@@ -15,6 +15,7 @@ from ledstim.stimulus.timeline import Span
 from ledstim.stimulus.wave import Wave
 
 _BRIEF_FRAMES = 10  # rounding would change a flash that is shorter by more than a twentieth
+_AS_GOOD = 0.002  # as whole, like 100 ms at 59.94 Hz
 
 
 def check_whole_frames(span: Span) -> None:
@@ -26,12 +27,16 @@ def check_whole_frames(span: Span) -> None:
             raise BadInput(f"{wave.describe()} does not fall on whole frames at {show(rate_hz, 'Hz')}; {advice}")
     # On their grid, edges may come a single sample apart.
     span.wave.check_rate(rate_hz * (2 if any(isinstance(wave, Switching) for wave in parts) else 1))
-    frames = span.duration_s * rate_hz
-    if frames < _BRIEF_FRAMES and frames.denominator != 1:
+
+
+def check_duration(duration_s: Fraction, rate_hz: Fraction) -> None:
+    """Of a lit step. One that is not brief may end at the nearest frame."""
+    frames = duration_s * rate_hz
+    if frames < _BRIEF_FRAMES and abs(frames - round(frames)) > _AS_GOOD * frames:
         nearest = _either(_quotient(count, rate_hz, "s") for count in _around(frames))
         raise BadInput(
-            f"{show(1000 * span.duration_s, 'ms')} is not a whole number of frames at {show(rate_hz, 'Hz')}; "
-            f"the nearest that are: duration = {nearest}"
+            f"{show(1000 * duration_s, 'ms')} does not fall on whole frames at {show(rate_hz, 'Hz')}; "
+            f"the nearest that do: duration = {nearest}"
         )
 
 

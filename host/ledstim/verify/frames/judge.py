@@ -24,7 +24,10 @@ CORNER = (
 _MOST_INCIDENTS, _MOST_EXCERPTS, _AROUND = 200, 12, 6
 _SHARED = 64  # refreshes
 _PAST_END_S = 0.1  # of the code that goes on after the last frame
-_NO_CODE = "the frame code is not in it; is the photodiode on the patch, and the recording that of this run?"
+_NO_CODE = (
+    "the frame code is not in it; is the photodiode on the patch, the recording that of this run, and the backlight's "
+    "PWM faster than the refresh?"
+)
 
 
 @dataclass(frozen=True)
@@ -123,7 +126,7 @@ class _Examination:
         if reading and reading.noise > 1:
             why_not = (
                 f"the photodiode has {reading.noise:.1f} times the noise at which every frame shows; shield it, "
-                "and turn the screen's brightness up, so that its backlight's PWM stops"
+                "keep it from saturating, and turn the screen's brightness up, so that its backlight's PWM stops"
             )
         elif reading and not self._by_frame(reading, lambda own: own.due >= 0).all():
             why_not = "the capture does not cover these frames"
@@ -154,7 +157,8 @@ class _Examination:
             cause += ", or the photodiode came off" * (stop - start > self._rate_hz and not np.ptp(reading.shown[part]))
             if len(behind) > _AROUND and np.ptp(behind[-_AROUND:]) == 0 and behind[-1]:
                 kind = "slip"
-                cause = f"from then on the picture is {abs(behind[-1])} frames {'late' if behind[-1] > 0 else 'early'}"
+                frames = f"{abs(behind[-1])} frame{'s' * int(abs(behind[-1]) > 1)}"
+                cause = f"from then on the picture is {frames} {'late' if behind[-1] > 0 else 'early'}"
                 cause += "" if photodiode.is_own else ", or the recording is"
             if len(self.incidents) < _MOST_EXCERPTS:
                 excerpt = self._excerpt(reading, photodiode, part.start)
