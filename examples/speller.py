@@ -23,7 +23,7 @@ TRAINING_CYCLES, TEST_CYCLES = 20, 4  # a person needs the thesis's 100 for trai
 def spell(word: str) -> tuple[str, str]:
     """Returns what was spelt, and the verdict on the frames."""
     with (
-        ledstim.open_rig("mock-screen", SPELLER, queue="500 ms") as rig,
+        ledstim.open_rig("mock-screen", SPELLER, queue="400 ms") as rig,
         SimulatedParticipant(rig, background_uv=3) as participant,
     ):
         inlet = pylsl.StreamInlet(pylsl.resolve_byprop("source_id", participant.source_id, timeout=10)[0])

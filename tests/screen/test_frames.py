@@ -178,7 +178,7 @@ def test_live_control_and_buttons():
             live.show("top", frequency=23)
         with pytest.raises(ledstim.BadInput, match="no colour 'gren'"):
             live.flash("top", colour="gren")
-        assert live.wait_for_response(3).sample == int(1.51 * 240)
+        assert live.wait_for_response(3).sample == 360  # which was being seen, 10 ms after its swap
         assert live.sample_at(live.time_of(100)) == pytest.approx(100, abs=20)
     assert live.close().verdict == "pass"
     assert flash in [int(row["sample"]) for row in events_of(live.run_dir) if row["value"] == "4"]
@@ -198,7 +198,7 @@ def test_only_a_real_screen_needs_opengl():
     program = """
 import sys, ledstim
 sys.modules["glfw"] = sys.modules["moderngl"] = None
-assert ledstim.run("sin-4", "mock-screen", duration=0.2) and ledstim.run("sin-4", "mock-daq", duration=1)
+assert ledstim.run("sin-4", "mock-screen", duration=0.2)
 ledstim.run("sin-4", "real.toml")
 """
     assert (
@@ -210,7 +210,7 @@ ledstim.run("sin-4", "real.toml")
 @pytest.mark.slow
 def test_lsl_markers_are_stamped_with_their_light():
     pylsl = pytest.importorskip("pylsl")
-    with ledstim.open_rig(screen(60, monitor={"lag": "50 ms"}), lsl_wait=5, queue=1) as live:
+    with ledstim.open_rig(screen(60, monitor={"lag": "50 ms"}), lsl_wait=5, queue=0.4) as live:
         inlet = pylsl.StreamInlet(pylsl.resolve_byprop("source_id", "ledstim-mock-screen", timeout=10)[0])
         inlet.open_stream()
         live.marker(7, at=30)

@@ -82,9 +82,8 @@ def _middle():
     return ImageGrab.grab((160, 120, 161, 121), xdisplay=os.environ["DISPLAY"]).getpixel((0, 0))
 
 
-@pytest.mark.parametrize(
-    "ending", ["Escape", *(pytest.param(name, marks=pytest.mark.slow) for name in ("SIGINT", "SIGTERM", "SIGKILL"))]
-)
+@pytest.mark.slow  # and in real time
+@pytest.mark.parametrize("ending", ["Escape", "SIGINT", "SIGTERM", "SIGKILL"])
 def test_every_ending_takes_the_light_away(monkeypatch, ending):
     if ending == "Escape" and not shutil.which("xdotool"):
         pytest.skip("xdotool is missing")

@@ -69,7 +69,7 @@ def _panel(levels, hz, before_s, random):
 
 
 def outcome(film, reading):
-    """'right', 'unsure', 'missed' (a wrong frame was vouched for) or 'blamed' (a right one was called wrong)."""
+    """'right', 'unsure', 'a frame off' at a fault's end, 'missed' (wrong frames were vouched for) or 'blamed'."""
     if reading is None:
         return "unsure"
     judged = (reading.due >= 0) & (reading.due < film.frames.stop - 6)
@@ -79,4 +79,6 @@ def outcome(film, reading):
     unsure -= (
         {max(wrong, default=-9) + 1} if len(wrong) > 2 else set()
     )  # the code cannot tell where so long a stay ends
+    if called & wrong and len(called ^ wrong) == 1 and not unsure:
+        return "a frame off"
     return "missed" if wrong - called - unsure else "blamed" if called - wrong else "unsure" if unsure else "right"

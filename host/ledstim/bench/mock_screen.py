@@ -122,6 +122,7 @@ def replayed_patch(rig: Rig, seed: int, frames: range, at: Floats) -> Floats:
     """
     link, gamma = MockLink(rig, VirtualClock()), Gamma(Ruler(rig).screen)
     link.open()
+    link.window.is_watched = True
     palettes = np.repeat(gamma.encoded(patch_light(np.array(frames), seed))[:, None, None], 3, axis=2)
     link.send(Queue(frames[0], palettes, {}))
     link.send(Start(frames[0]))

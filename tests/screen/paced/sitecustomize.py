@@ -1,13 +1,15 @@
 """Gives the screen's process a refresh of 20 Hz to wait for, which Xvfb lacks."""
 
+import math
 import sys
 import time
 
 if "ledstim.devices.screen.program" in sys.orig_argv:
-    import glfw
+    from ledstim.devices.screen.window import GlWindow
 
-    def _swap_at_refresh(window, swap=glfw.swap_buffers):
-        swap(window)
-        time.sleep(0.05 - time.perf_counter() % 0.05)
+    def _show_at_refresh(window, palette, _delay_s=0.0, show=GlWindow.show):
+        refresh_s = math.ceil(show(window, palette) * 20) / 20
+        time.sleep(max(0, refresh_s - time.perf_counter()))
+        return refresh_s
 
-    glfw.swap_buffers = _swap_at_refresh
+    GlWindow.show = _show_at_refresh

@@ -49,9 +49,9 @@ class Loop:
             refresh = yield from self._measure()
             self._tell(Ready(self._window.name, self._window.size, 1 / refresh.period_s))
             while self._first is None:
-                refresh.passed(self._window.show(None))
                 yield
-                self._attend()
+                self._attend()  # which may take long, with the whole picture to paint
+                refresh.passed(self._window.show(None))
             yield from self._play(refresh, self._first)
         except _Over:
             pass

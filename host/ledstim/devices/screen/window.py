@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ledstim.errors import BadInput, DeviceFault
 
 _GL_DITHER = 0x0BD0  # on by default, and free to change a pixel's value
+_MOST_ENTRIES = 2048  # four for each of 256 targets, and a few
 _ONE_TRIANGLE = """#version 330 core
 void main() { gl_Position = vec4(gl_VertexID == 1 ? 3 : -1, gl_VertexID == 2 ? 3 : -1, 0, 1); }
 """
@@ -106,7 +107,7 @@ class GlWindow:
         program["entries"], program["palette"] = 0, 1
         self._triangle = context.vertex_array(program, [])
         self._entries: moderngl.Texture | None = None
-        self._palette: moderngl.Texture | None = None
+        self._palette = self._texture(1, (_MOST_ENTRIES, 1), 3, "f1")
 
     @property
     def size(self) -> tuple[int, int]:
@@ -125,6 +126,7 @@ class GlWindow:
             self._entries = self._texture(0, self.size, 1, "u2")
             self.context.screen.viewport = 0, 0, *self.size
             self.context.screen.scissor = 0, 0, *self.size
+            self._triangle.render(vertices=3)  # a driver may compile at the first use; this is never shown
         self._entries.write(entries, (left, top, entries.shape[1], entries.shape[0]))
 
     def draw(self, palette: NDArray[Any] | None) -> None:
@@ -133,8 +135,7 @@ class GlWindow:
             return
         if self._entries and self._entries.size != self.size:
             raise DeviceFault("the screen changed its size or was unplugged; check its cable")
-        self._palette = self._palette or self._texture(1, (len(palette), 1), 3, "f1")
-        self._palette.write(palette)
+        self._palette.write(palette, (0, 0, len(palette), 1))
         self._triangle.render(vertices=3)
 
     def show(self, palette: NDArray[Any] | None, delay_s: float = 0.0) -> float:

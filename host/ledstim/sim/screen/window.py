@@ -29,8 +29,10 @@ class MockWindow:
         self.size, self.now_s = ruler.screen.resolution, now_s
         self.zero_s = math.inf
         """When the protocol's frame 0 is swapped in, by which faults are timed. Whoever runs the loop must set it."""
-        self.spot, self._spot_at = Spot(self._monitor), ruler.patch.centre[::-1] if ruler.patch.width else None
+        x, y = ruler.patch.centre
+        self.spot, self._spot_at = Spot(self._monitor), (min(y, self.size[1] - 1), min(x, self.size[0] - 1))
         """Under the photodiode."""
+        self.is_watched = bool(rig.sensors)
         self.entries = np.zeros(self.size[::-1], np.uint16)
         self.palette: NDArray[Any] | None = None
         """Of the latest swap. With `entries` it gives every pixel."""
@@ -61,11 +63,10 @@ class MockWindow:
         while self._frame(swap_s) in self._late:
             swap_s += self.period_s
         frame, self.palette = self._frame(swap_s), palette
-        is_seen = palette is not None and self._spot_at
-        self._under_way.append(palette[self.entries[self._spot_at]] if palette is not None and is_seen else None)
+        self._under_way.append(None if palette is None else palette[self.entries[self._spot_at]])
         if frame == -math.inf or frame not in self._slipping:  # else one more frame stays under way, for good
             pixel = self._under_way.popleft()
-            if frame not in self._lost:
+            if self.is_watched and frame not in self._lost:
                 self.spot.set(swap_s, pixel)
         while self._frame(swap_s + self.period_s) in self._held_up:
             swap_s += self.period_s
