@@ -87,7 +87,7 @@ class Engine:
         for pin in range(2 * dimmed):
             Pin(pin, Pin.ALT, alt=Pin.ALT_PWM)
         self.lines.configure(sensed)
-        self.inputs.configure(sensed, pulled_up, counters)
+        self.inputs.configure(period, sensed, pulled_up, counters)
 
     def _feed_chain(self, period: int) -> None:
         """The near word's slice lags, and so wraps once before all others: it reads one frame behind."""

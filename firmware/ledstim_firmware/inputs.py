@@ -9,7 +9,7 @@ hard interrupt starts them again, in step with the others, so a wait lasts a who
 import micropython
 import rp2
 import uctypes
-from machine import Pin, disable_irq, enable_irq, mem32
+from machine import Pin, disable_irq, enable_irq, freq, mem32
 
 from ledstim_firmware import chips, memory, programs, transfers, wire
 from ledstim_firmware.wire import RING_FRAMES, ptr8
@@ -36,11 +36,12 @@ class Inputs:
         self._pins: list[Pin] = []
         self._counters: list[tuple[int, int]] = []
         self.awaited = self.waited = 0  # a mask of pins; the frames spent in waits that are over
-        self._frame = self._since = self._calm = self._pulled_up = 0
+        self._frame = self._since = self._calm = self._pulled_up = self._recent = 0
 
-    def configure(self, sensed: int, pulled_up: int, counters: "list[tuple[int, int]]") -> None:
+    def configure(self, period: int, sensed: int, pulled_up: int, counters: "list[tuple[int, int]]") -> None:
         """`counters` are the registers of the outputs' slices, each with its count as a frame begins."""
         self.waited, self._pulled_up, self._counters = 0, pulled_up, counters
+        self._recent = freq() // period // 1000  # frames that may already show the press which is being handled
         if not sensed:
             return
         for number, pin in enumerate(wire.INPUT_PINS):
@@ -73,13 +74,14 @@ class Inputs:
 
     # From here on, nothing allocates.
 
+    @micropython.native
     def sensed(self) -> int:
         """Frames for which the pins have been read, those of waits included."""
         return max(0, self._chip.most_transfers - self.dmas[0].count - 1 - _LAG) if self._machine else 0
 
     def expect(self, frame: int, pins: int, early: int, calm: int) -> None:
         """The gate is set to stop before this frame."""
-        self._frame, self._since, self._calm = frame, frame - early, calm - _LAG
+        self._frame, self._since, self._calm = frame, frame - early, calm
         self.awaited = pins
 
     def proceed(self, frame: int) -> None:
@@ -89,12 +91,14 @@ class Inputs:
             self._end_wait()
         enable_irq(state)
 
+    @micropython.native
     def _on_edge(self, bit: int) -> None:
         if self.awaited & bit and self._chip.most_transfers - self._gate.count - 2 > self._since:
-            sensed = self.sensed()
+            sensed = self.sensed() - self._recent
             if _has_rested(memory.SENSED, sensed, min(sensed, self._calm), bit, self._pulled_up):
                 self._end_wait()
 
+    @micropython.native
     def _end_wait(self) -> None:
         chip, frame = self._chip, self._frame
         if chip.most_transfers - self._gate.count > frame - 3:  # too near to be called off

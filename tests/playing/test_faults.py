@@ -31,6 +31,14 @@ def test_a_sample_of_the_campaign_against_rewrites():
     assert {"completed", "interrupted", "device fault"} <= endings
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+def test_a_sample_of_the_campaign_against_waits():
+    from tests.support import wait_campaign
+
+    endings = {wait_campaign.trial(seed)[1] for seed in range(8)}
+    assert {"completed", "interrupted", "device fault"} <= endings
+
+
 @pytest.mark.parametrize("rig", RIGS)
 def test_a_stuck_disk_and_a_stuck_terminal_do_not_stall_the_light(rig, monkeypatch):
     class Stuck(Operator):

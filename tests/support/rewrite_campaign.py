@@ -19,7 +19,7 @@ FAULTS = [*SIGNALS, "unplugging", "stall", "cut short", "damaged bytes"]
 CHANGES = 10
 
 
-def _arm(lab, patch, fault, dice):
+def arm(lab, patch, fault, dice):
     """It strikes as a rewrite is written, or some calls of the port later, while the queue is refilled."""
     write, rewrites, signals = cable.Serial.write, [dice.randint(1, 4)], list(SIGNALS.get(fault, ()))
     calls, badness = [dice.choice([0, 1, dice.randint(2, 12), dice.randint(12, 300)])], dice.choice([0.02, 0.2, 0.9])
@@ -63,7 +63,7 @@ def trial(seed):
         contextlib.closing(Lab("mock-pico", patch)) as lab,
     ):
         pins, story = Pins(patch), f"seed {seed}, {fault}"
-        _arm(lab, patch, fault, random.Random(-seed))
+        arm(lab, patch, fault, random.Random(-seed))
         try:
             with ledstim.open_rig("mock-pico", realtime=False, out=folder) as live:
                 live.show(LEDS, wave="fm", frequency=[20, 23, 26, 29])

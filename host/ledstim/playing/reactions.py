@@ -38,6 +38,11 @@ class Reactions:
         for response in fresh:
             self._react(response)
         if sensed >= (stream.opened_at or math.inf):
+            # The device takes a moment to look at an edge, by when the wait may have begun.
+            self._press = self._press or next(
+                (r for r in reversed(session.responses) if self._ends_wait(r, _PROMPT_S)), None
+            )
+            self._unseen += self._press is None
             self._pass_gate()
         wait = self._awaited()
         session.news_at = self._gates.set_before(wait) if wait and self._seen == len(session.responses) else math.inf
@@ -69,9 +74,9 @@ class Reactions:
         wait = self._editor.next_wait
         return wait if wait and wait.step.wait_for else None
 
-    def _ends_wait(self, response: Response) -> bool:
-        wait = self._awaited()
-        return bool(wait and response.sample >= wait.event.start and response.input in (wait.step.wait_for or ()))
+    def _ends_wait(self, response: Response, early_s: float = 0) -> bool:
+        wait, sample = self._awaited(), response.sample + early_s * self._session.stream.timing.rate_hz
+        return bool(wait and sample >= wait.event.start and response.input in (wait.step.wait_for or ()))
 
     def _react(self, response: Response) -> None:
         stream = self._session.stream
@@ -88,7 +93,6 @@ class Reactions:
 
     def _pass_gate(self) -> None:
         press, self._press = self._press, None
-        self._unseen += press is None
         self._end_wait(press)
         self._session.take_presses()
 

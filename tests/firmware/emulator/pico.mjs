@@ -20,11 +20,12 @@ for (let at = 0; at < image.length; at += 512) {
 core.PC = FLASH;
 
 // Four mends to the emulator. They are our reading of the data sheet, and no evidence for it.
-// 1. A PWM wrap is one request, and not a level that stays set.
+// 1. A PWM wrap is one request, and not a level that stays set. Its transfer comes a few clocks later, and so after the
+// wraps of all slices that run in step.
 const raiseRequest = dma.setDREQ.bind(dma);
 dma.setDREQ = (request) => {
   if (request < 24 || request > 31) return raiseRequest(request);
-  dma.channels.filter((c) => c.active && c.treq === request).forEach((c) => c.transferAlarm.schedule(0));
+  dma.channels.filter((c) => c.active && c.treq === request).forEach((c) => c.transferAlarm.schedule(32));
 };
 // 2. The ADC's round robin loses the channel number.
 Object.defineProperty(adc, 'activeChannel', {

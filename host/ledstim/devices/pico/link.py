@@ -323,7 +323,9 @@ class Link:
 
     def mend(self) -> None:
         """Send again, or ask again for, whatever seems to be lost."""
-        if self._now_s - self._heard_s > _SILENCE_S or b"Traceback" in self._deframer.text:
+        if has_crashed := b"Traceback" in self._deframer.text:  # its last line names the cause
+            self._ask(b"", lambda: self._deframer.text.endswith(b">>> "), 0.1, 1)
+        if has_crashed or self._now_s - self._heard_s > _SILENCE_S:
             raise self._silent()
         if self._unaccepted and self._unanswered_s > self._status_s + _TAKING_S:
             self.resends += 1

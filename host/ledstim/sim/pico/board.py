@@ -215,7 +215,9 @@ class Board:
     def _boot(self) -> None:
         try:
             self._load("main", self._builtin_modules())
-        except (Exception, KeyboardInterrupt):
+        except (Exception, KeyboardInterrupt) as error:
+            if isinstance(error, Exception):  # perhaps the model's own refusal, after which it cannot go on
+                self._chip = Chip(self.world)
             with self.changed:
                 self._outbox.send(self._now_s, traceback.format_exc().encode() + b">>> ")
                 self.changed.notify_all()

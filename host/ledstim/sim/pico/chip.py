@@ -16,7 +16,7 @@ _RAM = 0x20001230  # not aligned to anything useful, as the heap is not
 _DREQ_PWM, _DREQ_ADC, _DREQ_PIO_RX_1 = 24, 36, 5
 _OUTPUT_SLICES, _INPUT_SLICE = 6, 7
 _WAITING = 0xC0  # the slices that run during a wait
-_INTERRUPT_S, _POLL_S = 150e-6, 4e-6  # from an edge to the handler's first act, and a turn of a loop; by the emulator
+_INTERRUPT_S, _POLL_S = 450e-6, 4e-6  # all that a pin's handler takes, and a turn of a loop; by the emulator
 
 
 class Channel:

@@ -19,7 +19,8 @@ Times = tuple[float, float]  # start and stop, by the protocol's clock
 
 _MOST_INCIDENTS = 50  # of one kind on one LED
 _TRIAL_MARGIN_S = 0.003  # a finding must reach this far into a trial to touch it
-UNSURE = "too uncertain to decide: record for longer, or with less noise"
+_UNSURE = "too uncertain to decide: record for longer, or with less noise"
+_TANGLED = "too uncertain to decide: it is hard to tell from the LEDs that share its photodiode, or from noise"
 
 
 @dataclass(frozen=True)
@@ -129,13 +130,14 @@ class Docket:
         ]
         value = whole if whole and not wrong and len(usable) == len(found) else pooled(each.value for each in rest)
         status = _status(value, min((each.doubt for each in rest), default=0.0), what)
-        note = what.note if status == "pass" else what.cause(value.value) if status == "fail" else UNSURE
+        doubted = _TANGLED if len({each.output.led for each in account.bench.sources}) > 1 else _UNSURE
+        note = what.note if status == "pass" else what.cause(value.value) if status == "fail" else doubted
         if status == "inconclusive" and what.if_unsure:
             status, note = "not measurable", what.if_unsure
         led, everywhere = source.output.led, times_of(source.showings)
         if rest or not found:
             self.mark(status, f"{led}: {what.name}: {note}", everywhere)
-        for unsure, why in ((odd, UNSURE), ([each for each in found if each.is_void], "the sensor is saturated")):
+        for unsure, why in ((odd, doubted), ([each for each in found if each.is_void], "the sensor is saturated")):
             if unsure:
                 self.mark("inconclusive", f"{led}: {what.name}: {why}", [each.times for each in unsure])
                 status, note = (status, note) if status == "fail" else ("inconclusive", why)

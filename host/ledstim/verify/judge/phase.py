@@ -90,7 +90,7 @@ def judge_phase(
     unsure = (
         "there is no onset or other LED to hold it against"
         if offset.sd == np.inf
-        else "the capture's samples are too far apart for this frequency"
+        else "the capture cannot time this wave finely enough"
     )
 
     def cause(error_deg: float) -> str:

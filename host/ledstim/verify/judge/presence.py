@@ -57,7 +57,10 @@ def is_present(docket: Docket, source: Source, account: Account, accounts: list[
         and len(bench.sources) > 1
         and gain.sd * source.amplitude > bench.noise_sd
     ):
-        why = "its sensor sees another LED that is too like it; give it a photodiode of its own"
+        why = (
+            "it cannot be told apart from the other LEDs on its photodiode; give it its own, "
+            "or let 'ledstim doctor' test each in turn"
+        )
         if len(bench.sensor.leds) == 1:
             why = "its two colours cannot be told apart, unless a sharp onset or a step of one colour shows them"
         docket.tell(source, "frequency" if source.flickers else name, "inconclusive", why)

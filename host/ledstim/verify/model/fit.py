@@ -77,8 +77,10 @@ class Fit:
             return
         if len(light.twins(number)) == 1:  # of two colours, the mean is all that tells their gains apart
             pedestal, doubt = window.pedestals.get(piece.source, (0.0, _USUAL_SD))
+            # On/off LEDs share no bend of a curve, so what each departs by averages out.
+            apart = 1 if piece.source.is_smooth else light.companies.count(light.companies[number]) ** 0.5
             # The fainter a wave, the less its swing says of its mean.
-            doubt = max(doubt, _USUAL_SD / 3) * max(1, _FAINT_WAVE * piece.source.high / piece.source.amplitude)
+            doubt = max(doubt, _USUAL_SD / 3 / apart) * max(1, _FAINT_WAVE * piece.source.high / piece.source.amplitude)
             self._add(("pedestal", light.companies[number]), gain * rows["mean"], doubt, pedestal)
         later, pace_s = gain * rows["later"], piece.source.pace_s
         self._add(("later", timer), later, pace_s / 4)
