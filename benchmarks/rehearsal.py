@@ -17,7 +17,7 @@ RIGS = {
     "phase-35-pulse": ["mock-daq-64"],
     "phase-35-reversal": ["mock-daq-64"],
     "cvep-36-60hz": ["mock-daq-64"],
-    "cvep-36-120hz": ["mock-daq-64"],
+    "cvep-36-120hz": ["mock-daq-64", "mock-pico-36"],
     "cvep-36-240hz": ["mock-daq-64"],
 }
 
