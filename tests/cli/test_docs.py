@@ -42,6 +42,12 @@ def test_faults(text):
     assert judged("fm-4", edited("rig", "mock-daq", 'model = "USB-6229"', text), 4).verdict == "fail"
 
 
+def test_screens():
+    rig, protocol, faults = (each.values[0] for each in examples("docs/screens.md", "toml"))
+    assert judged(write("example.toml", protocol), write("rig.toml", rig + "[simulation]"), 1).verdict == "pass"
+    assert ledstim.load_rig(write("faulty.toml", rig + faults)).simulation.faults.dropped_frame_at == (7,)
+
+
 def test_every_link_leads_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for path, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text(encoding="utf-8")):

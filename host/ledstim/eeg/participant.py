@@ -31,7 +31,7 @@ def contrast(light: Floats) -> Floats:
     """Light as the model's input: zero mean, and ±1 /s at its extremes."""
     low, high = np.percentile(light, [0.5, 99.5])
     # An LED that does not flicker gives only the sensor's noise, which must not be blown up to a stimulus.
-    flickers = light.std() > 2 * np.diff(light).std()
+    flickers = high > low and light.std() > 2 * np.diff(light).std()
     return (light - light.mean()) * (2 / (high - low) if flickers else 0.0)
 
 
