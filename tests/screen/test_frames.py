@@ -178,6 +178,8 @@ def test_live_control_and_buttons():
             live.show("top", frequency=23)
         with pytest.raises(ledstim.BadInput, match="no colour 'gren'"):
             live.flash("top", colour="gren")
+        with pytest.raises(ledstim.BadInput, match="whole frames"):
+            live.flash("top", "6 ms")
         assert live.wait_for_response(3).sample == 360  # which was being seen, 10 ms after its swap
         assert live.sample_at(live.time_of(100)) == pytest.approx(100, abs=20)
     assert live.close().verdict == "pass"

@@ -23,7 +23,7 @@ def drive_for(rig: Rig, schedule: Schedule, outputs: Iterable[Output], calibrate
     if rig.screen:
         from ledstim.rig.screen.drive import ScreenDrive
 
-        return ScreenDrive(rig.showing(schedule.protocol), schedule.protocol, schedule.seed)
+        return ScreenDrive(rig.showing(schedule.protocol, outputs), schedule.protocol, schedule.seed)
     channels = Channels.of(rig, outputs)
     return Drive(rig, channels, curves_for(rig, channels.analog) if calibrated else {})
 

@@ -11,7 +11,8 @@ from ledstim.rig.rig import Rig
 from ledstim.rig.screen.drive import ScreenDrive
 from ledstim.stimulus.protocol import Protocol
 from ledstim.stimulus.schedule import Schedule
-from ledstim.verify.frames.judge import Photodiode, Played, verify_frames
+from ledstim.verify.frames.evidence import Photodiode, Played
+from ledstim.verify.frames.judge import verify_frames
 from ledstim.verify.frames.reading import Reading
 
 _CODE_S, _PAUSE_S, _GREY_S = 10, 0.5, 0.4

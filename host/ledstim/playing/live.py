@@ -212,6 +212,7 @@ class Live(Shown):
             self._session.schedule.protocol.cue,
             round(units.parse(duration, "s") * self._stream.timing.rate_hz),
         )
+        self._session.drive.check_duration(units.parse(duration, "s"), self._stream.timing.rate_hz)
         if samples < 1:
             raise BadInput(f"a flash of {duration!r} is shorter than one sample")
         wave = Steady(colour=(colour or cue.colour).lower(), level=units.Level.parse(level or cue.level))

@@ -104,6 +104,9 @@ class Drive:
         if bits and code >= 1 << bits:
             raise BadInput(f"marker {code} does not fit the {bits} marker lines of rig {self.rig.name}")
 
+    def check_duration(self, duration_s: Fraction, rate_hz: Fraction) -> None:
+        """Refuse a flash that rounding to samples would change too much. Only a screen's are so long."""
+
     def check_span(self, output: Output, span: Span) -> None:
         span.wave.check_rate(span.clock.rate_hz)
         top, (low, high) = self.check_levels(span), span.wave.levels

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -231,12 +231,13 @@ class Rig(Shown, Table):
         rows = ((led, wire, terminal) for led, wires in self.leds.items() for wire, terminal in wires.items())
         return super()._repr_html_() + display.table("Wiring", ("LED", "wire", "terminal"), rows)
 
-    def showing(self, protocol: Protocol) -> "Rig":
+    def showing(self, protocol: Protocol, also: Iterable[Output] = ()) -> "Rig":
         """A screen, with the protocol's targets for its LEDs. Any other rig is what it is."""
         if not self.screen:
             return self
         waves = (single for own in protocol.variants.values() for wave in own.values() for single in wave.by_colour())
-        wires = dict.fromkeys([*sorted({wave.colour for wave in waves} or {"green"}), protocol.cue.colour], TERMINAL)
+        colours = {wave.colour for wave in waves} | {output.colour for output in also if output != SYNC}
+        wires = dict.fromkeys([*sorted(colours or {"green"}), protocol.cue.colour], TERMINAL)
         fixation = {FIXATION: {"green": TERMINAL}} if protocol.fixation else {}
         return self.model_copy(update={"leds": dict.fromkeys(protocol.leds, wires) | fixation})
 

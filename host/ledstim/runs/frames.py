@@ -14,7 +14,8 @@ from ledstim.rig.screen.notes import NO_PHOTODIODE
 from ledstim.runs import damage
 from ledstim.runs.folder import FRAMES, RESTORE, RunFolder, capture_path
 from ledstim.stimulus.protocol import Protocol
-from ledstim.verify.frames.judge import Photodiode, Played, verify_frames
+from ledstim.verify.frames.evidence import Photodiode, Played
+from ledstim.verify.frames.judge import verify_frames
 from ledstim.verify.verdict import Check, Verdict
 
 _ADOPTED = "recording"

@@ -9,7 +9,8 @@ from ledstim.runs.frames import journal
 from ledstim.runs.provisional import Finding, Part
 from ledstim.stimulus.steps import Place
 from ledstim.stimulus.timeline import Event, Timeline
-from ledstim.verify.frames.judge import Photodiode, Played, verify_frames
+from ledstim.verify.frames.evidence import Photodiode, Played
+from ledstim.verify.frames.judge import verify_frames
 
 _BEFORE_S = 1.5  # of the code before a part, which may itself be too brief to be found
 _LAG_S = 0.2

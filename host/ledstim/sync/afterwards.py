@@ -8,7 +8,7 @@ from ledstim.errors import BadInput
 from ledstim.runs.folder import RunFolder
 from ledstim.sync.align import align_run
 from ledstim.sync.patch import as_photodiode
-from ledstim.verify.frames.judge import Photodiode
+from ledstim.verify.frames.evidence import Photodiode
 
 
 def photodiode_in(recording: Recording, run: RunFolder, channel: str | None, triggers: str | None) -> Photodiode:

@@ -10,7 +10,7 @@ from ledstim.runs.frames import played
 from ledstim.sync.alignment import Alignment, Timebase
 from ledstim.sync.matching import Mismatch
 from ledstim.sync.pieces import piece_together
-from ledstim.verify.frames.judge import Photodiode
+from ledstim.verify.frames.evidence import Photodiode
 
 
 def as_photodiode(channel: Channel, rate_hz: float, recording: Recording | None = None) -> Photodiode:

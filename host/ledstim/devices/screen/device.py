@@ -40,6 +40,7 @@ class Screen(Device):
         self._io: Io | None = None
         self._shown: Shown | None = None  # the latest
         self._written, self._text = 0, ""
+        self._heard_s = 0.0
         self._lag_s = float((rig.screen and rig.screen.lag) or 0)
         self._unread: list[Floats] = []
         self._lead_in: list[Floats] | None = []  # the capture, until the lag has been measured
@@ -51,21 +52,11 @@ class Screen(Device):
         assert isinstance(channels, Canvas)
         self._canvas = channels
         queue_s = queue_s or self.rig.device.queue or (_RESPONSIVE_QUEUE_S if self.is_responsive else _QUEUE_S)
-        self._opened.callback(self._link.close)
-        self._link.open()
-        ready = self._checked(self._link.receive(_OPENING_S))
-        if not isinstance(ready, Ready):
-            raise DeviceFault(f"the screen did not open within {_OPENING_S:g} s; check its graphics driver")
-        self.refresh_hz, self._rate_hz = ready.refresh_hz, self._rate_for(ready)
-        self.description = f"{ready.monitor}, {ready.size[0]} × {ready.size[1]} px"
-        self._link.send(Paint(0, 0, channels.picture.entries))
+        self._open_window()
         if self._unopened_io:
             device = self._opened.enter_context(self._unopened_io)
-            self._io, self.description = (
-                Io(device, queue_s, self._link.now),
-                f"{self.description}, and {device.description}",
-            )
-            self.simulated, self.rehearsal = self.simulated or device.simulated, device.rehearsal
+            self._io, self.rehearsal = Io(device, queue_s, self._link.now), device.rehearsal
+            self.description += f", and {device.description}"
         io, self._block = self._io, max(1, round(min(queue_s / _BLOCKS_IN_QUEUE, _LONGEST_BLOCK_S) * self._rate_hz))
         ahead_s = io.ahead_s if io else float(queue_s)
         self._queue = math.ceil(ahead_s * self.refresh_hz) + 2 * self._block
@@ -81,6 +72,15 @@ class Screen(Device):
             lead_samples=self._lead,
             input_rate_hz=io.rate_hz if io else None,
         )
+
+    def _open_window(self) -> None:
+        self._link.open()
+        ready = self._checked(self._link.receive(_OPENING_S))
+        if not isinstance(ready, Ready):
+            raise DeviceFault(f"the screen did not open within {_OPENING_S:g} s; check its graphics driver")
+        self.refresh_hz, self._rate_hz = ready.refresh_hz, self._rate_for(ready)
+        self.description = f"{ready.monitor}, {ready.size[0]} × {ready.size[1]} px"
+        self._link.send(Paint(0, 0, self._canvas.picture.entries))
 
     def _rate_for(self, ready: Ready) -> Fraction:
         """The rig's, if the protocol allows for the difference. Half its tolerance is left for other clocks."""
@@ -132,9 +132,13 @@ class Screen(Device):
         return self._swap_s(frame) + self._lag_s
 
     def has_room(self) -> bool:
-        if self._written - self.played + self._block > self._queue:
+        if self._is_full:
             self._wait()
-        return self._written - self.played + self._block <= self._queue
+        return not self._is_full
+
+    @property
+    def _is_full(self) -> bool:
+        return self._written - self.played + self._block > self._queue
 
     def write(self, block: Block) -> None:
         assert isinstance(block, Frames)
@@ -147,7 +151,7 @@ class Screen(Device):
         if self._io:
             self._io.expect(block)
         self._written += len(block)
-        if self._written - len(block) <= self._queue - self._block < self._written and not self._shown:
+        if self._is_full and not self._shown:
             self._start()
 
     def _start(self) -> None:

@@ -15,10 +15,10 @@ from ledstim.files.documents import BadKey, under
 from ledstim.files.units import show
 from ledstim.rig.drive import Block, Channels, Drive
 from ledstim.rig.rig import Rig
+from ledstim.rig.screen import whole_frames
 from ledstim.rig.screen.colours import Bytes, Gamma
 from ledstim.rig.screen.patch import patch_light
 from ledstim.rig.screen.picture import BACKGROUND, FIRST_TARGET, PATCH, TEXT, Part, Picture
-from ledstim.rig.screen.whole_frames import check_duration, check_whole_frames
 from ledstim.stimulus.protocol import Protocol
 from ledstim.stimulus.stimuli import name_of
 from ledstim.stimulus.switching import Square
@@ -80,26 +80,30 @@ class ScreenDrive(Drive):
             return self.gamma.of(name)
 
     def check(self, timeline: Timeline) -> None:
+        stated_hz = self.rig.device.rate or Fraction(1)
         try:
             super().check(timeline)
         except BadInput as error:
-            whole_hz = round(stated_hz := self.rig.device.rate or 1)
-            if "whole frames" in str(error) and 0 < 2e6 * abs(stated_hz / whole_hz - 1) <= self._canvas.tolerance_ppm:
-                error.add_note(f'Or write device.rate = "{whole_hz} Hz": this protocol allows for the difference.')
+            off_ppm = 1e6 * abs(stated_hz / round(stated_hz) - 1)
+            if "whole frames" in str(error) and 0 < 2 * off_ppm <= self._canvas.tolerance_ppm:
+                error.add_note(
+                    f'Or write device.rate = "{round(stated_hz)} Hz": the protocol allows for the difference.'
+                )
             raise
-        for duration_s, span in {span.duration_s: span for output, span in timeline.spans() if output != SYNC}.items():
-            with _as_mistake_in(timeline.protocol, "stimuli", name_of(span.stimulus)):
-                check_duration(duration_s, timeline.rate_hz)
-        by_led: dict[str, list[Output]] = defaultdict(list)
-        for output in timeline.tracks:
-            by_led[output.led].append(output)
-        for led, outputs in by_led.items():
-            tracks = {output: timeline.tracks[output] for output in outputs}
+        lengths = {span.duration_s: span.stimulus for output, span in timeline.spans() if output != SYNC}
+        for duration_s, stimulus in lengths.items():
+            with _as_mistake_in(timeline.protocol, "stimuli", name_of(stimulus)):
+                self.check_duration(duration_s, timeline.rate_hz)
+        for led in self._numbers:
+            tracks = {output: track for output, track in timeline.tracks.items() if output.led == led}
             starts = {span.start for track in tracks.values() for span in track.spans} if len(tracks) > 1 else ()
             for start in sorted(starts):
                 shown = {o: span for o, track in tracks.items() if (span := track.at(start)) and span.stimulus != _CUE}
                 if len(shown) > 1:
                     self._check_mixture(led, shown)
+
+    def check_duration(self, duration_s: Fraction, rate_hz: Fraction) -> None:
+        whole_frames.check_duration(duration_s, rate_hz)
 
     def _check_mixture(self, led: str, shown: dict[Output, Span]) -> None:
         what = f"'{led}' shows {' and '.join(output.colour for output in shown)} at once"
@@ -125,7 +129,7 @@ class ScreenDrive(Drive):
             return
         with under():
             self.check_wired(output)
-            check_whole_frames(span)
+            whole_frames.check_wave(span.wave, span.clock.rate_hz)
         self.check_levels(span)
         ends = np.array(self._ends(span))
         pixels = self.gamma.encoded(self._rests[self._numbers[output.led]] + np.outer(ends, self._swing(output)))

@@ -11,22 +11,21 @@ from ledstim.files.units import show, spell
 from ledstim.stimulus.noise import BinaryNoise
 from ledstim.stimulus.sums import Sum
 from ledstim.stimulus.switching import Framed, Pattern, Square, Switching
-from ledstim.stimulus.timeline import Span
 from ledstim.stimulus.wave import Wave
 
 _BRIEF_FRAMES = 10  # rounding would change a flash that is shorter by more than a twentieth
 _AS_GOOD = 0.002  # as whole, like 100 ms at 59.94 Hz
 
 
-def check_whole_frames(span: Span) -> None:
-    rate_hz, parts = span.clock.rate_hz, list(_parts(span.wave))
+def check_wave(whole: Wave, rate_hz: Fraction) -> None:
+    parts = list(_parts(whole))
     for wave in parts:
         if not isinstance(wave, Switching):
             wave.check_rate(rate_hz)
         elif advice := _advice(wave, rate_hz):
             raise BadInput(f"{wave.describe()} does not fall on whole frames at {show(rate_hz, 'Hz')}; {advice}")
     # On their grid, edges may come a single sample apart.
-    span.wave.check_rate(rate_hz * (2 if any(isinstance(wave, Switching) for wave in parts) else 1))
+    whole.check_rate(rate_hz * (2 if any(isinstance(wave, Switching) for wave in parts) else 1))
 
 
 def check_duration(duration_s: Fraction, rate_hz: Fraction) -> None:

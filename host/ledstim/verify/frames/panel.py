@@ -14,7 +14,7 @@ from ledstim.arrays import Bools, Floats, Ints, robust_sd
 from ledstim.rig.screen.patch import LEAST_STEP, patch_light
 
 PAST, AHEAD = 4, 1
-"""A refresh's step depends on so many frames before its own, through an LCD's slow turn, and after, through a filter."""
+"""A step depends on so many frames before its own, through an LCD's slow turn, and after, through a filter."""
 ODD = LEAST_STEP / 2
 """Of the patch's full light. A frame that stays leaves twice that."""
 _RIDGE = 0.003  # less than half the variance that the tosses give a step
