@@ -15,7 +15,9 @@ _STEPS = 192  # of the PIO in a frame, of which a frame's words take 131
 def start(period: int) -> rp2.StateMachine:
     """Leaves it dark and enabled, between a frame's two words."""
     data, clock = Pin(wire.CHAIN_DATA), Pin(wire.CHAIN_CLOCK)
-    machine = rp2.StateMachine(2, programs.shift_chain, freq=freq() // (period // _STEPS), out_base=data, sideset_base=clock)
+    machine = rp2.StateMachine(
+        2, programs.shift_chain, freq=freq() // (period // _STEPS), out_base=data, sideset_base=clock
+    )
     machine.active(1)
     for _ in range(3):  # the registers hold anything at all until zeros have been latched
         machine.put(0)
