@@ -1,60 +1,96 @@
-"""Reads circuits.lib, so that the schematics and the parts list say what is simulated."""
+"""What a board is made of. The schematic, the SPICE decks, the copper and the bill of materials all read this."""
 
-import re
-from collections import Counter
-from dataclasses import dataclass
-from pathlib import Path
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
-LIBRARY = Path(__file__).with_name("circuits.lib")
-PREFIXES = {"p": "p", "n": "n", "u": "µ", "": "", "k": "k", "Meg": "M"}
-UNITS = {"R": "Ω", "C": "F"}
-LEDS = {"green_red": "green/red LED", "green": "green LED"}
-SHARES = {"MCP6002": "½ ", "ISO7740F": "¼ "}  # chips that serve several circuits
+PinType = Literal["input", "output", "sink", "passive", "power in", "power out", "either"]
+GROUND = "GND"
+ISOLATED = "ISO_"  # begins the name of every net on the EEG amplifier's side of the gap
 
-# Each circuit's name in the guide, and how many the shield takes on a DAQ and on a Pico.
-SHIELD = {
-    "daq_driver": ("DAQ driver", 4, 0),
-    "pico_driver": ("Pico driver", 0, 4),
-    "fixation": ("Fixation LED", 1, 1),
-    "photodiode": ("Photodiode amplifier", 4, 1),
-    "ni_input": ("NI input", 5, 0),
-    "start_trigger": ("Start trigger", 0, 1),
-    "trigger": ("Trigger cable's line", 8, 8),
-}
+
+class Pin(NamedTuple):
+    number: str
+    name: str
+    type: PinType = "passive"
 
 
 @dataclass(frozen=True)
-class Part:
-    name: str
-    nets: tuple[str, ...]
+class Kind:
+    """Something that a shop sells."""
+
+    letter: str
     value: str
+    description: str
+    maker: str
+    order_code: str
+    footprint: str  # in KiCad's library, or a key of footprints.OWN
+    pins: tuple[Pin, ...]
+    symbol: str | None = None  # in KiCad's library, against which a test checks the pins
+    spice: str | None = None  # a subcircuit of models.lib with its ports in the order of `pins`, or a value
+    pieces: int = 1
 
     @property
-    def is_passive(self) -> bool:
-        return self.name[0] in UNITS
+    def is_reversible(self) -> bool:
+        return self.letter in "RCF" and self.pins[0].name == "1"
+
+
+@dataclass
+class Part:
+    reference: str
+    kind: Kind
+    nets: dict[str, str | None]  # by the pin's number; None leaves it open on purpose
+    title: str = ""  # on the silkscreen
+    legend: tuple[str, ...] = ()  # on the silkscreen, at each pin
+
+    def number(self, name: str) -> str:
+        return next(pin.number for pin in self.kind.pins if pin.name == name)
+
+    def net(self, name: str) -> str | None:
+        return self.nets[self.number(name)]
+
+
+@dataclass
+class Block:
+    """One use of a circuit: a page of the schematic, and a patch of the board."""
+
+    board: "Board" = field(repr=False)
+    name: str
+    circuit: str
+    parts: dict[str, Part] = field(default_factory=dict)  # by role
+
+    def add(self, role: str, kind: Kind, *nets: str | None, title: str = "", legend: tuple[str, ...] = ()) -> None:
+        """`nets` has one entry for each of the kind's pins."""
+        count = sum(part.kind.letter == kind.letter for part in self.board.parts)
+        wired = {pin.number: net for pin, net in zip(kind.pins, nets, strict=True)}
+        self.parts[role] = Part(f"{kind.letter}{count + 1}", kind, wired, title, legend)
+
+    def add_chip(self, role: str, kind: Kind, nets: Mapping[str, str], title: str = "") -> None:
+        """`nets` goes by the pins' names. The others stay open, which the ERC allows of no input."""
+        if unknown := set(nets) - {pin.name for pin in kind.pins}:
+            raise ValueError(f"{kind.value} has no pin named {sorted(unknown)}")
+        self.add(role, kind, *(nets.get(pin.name) for pin in kind.pins), title=title)
+
+
+@dataclass
+class Board:
+    name: str
+    blocks: dict[str, Block] = field(default_factory=dict)
+
+    def block(self, name: str, circuit: str | None = None) -> Block:
+        self.blocks[name] = Block(self, name, circuit or name)
+        return self.blocks[name]
 
     @property
-    def text(self) -> str:
-        """What to ask a shop for."""
-        if not self.is_passive:
-            return SHARES.get(self.value, "") + LEDS.get(self.value, self.value)
-        number = self.value.rstrip("".join(PREFIXES))
-        return f"{number} {PREFIXES[self.value.removeprefix(number)]}{UNITS[self.name[0]]}"
+    def parts(self) -> list[Part]:
+        return [part for block in self.blocks.values() for part in block.parts.values()]
 
-
-def read_circuits(library: Path = LIBRARY) -> dict[str, dict[str, Part]]:
-    circuits: dict[str, dict[str, Part]] = {}
-    for circuit, body in re.findall(r"(?ms)^\.subckt (\w+).*?$(.*?)^\.ends", library.read_text(encoding="utf-8")):
-        lines = [line.removeprefix("X").split() for line in body.splitlines() if line and not line.startswith("*")]
-        circuits[circuit] = {name: Part(name, tuple(nets), value) for name, *nets, value in lines}
-    return circuits
-
-
-def parts_table() -> str:
-    rows = ["| Circuit | On a DAQ | On a Pico | Parts of each |", "|---|---|---|---|"]
-    for circuit, parts in read_circuits().items():
-        title, on_daq, on_pico = SHIELD[circuit]
-        counts = Counter(part.text for part in sorted(parts.values(), key=lambda part: (part.is_passive, part.name)))
-        listed = ", ".join(text if count == 1 else f"{count} × {text}" for text, count in counts.items())
-        rows.append(f"| {title} | {on_daq or ''} | {on_pico or ''} | {listed} |")
-    return "\n".join(rows) + "\n"
+    @property
+    def nets(self) -> dict[str, list[tuple[Part, Pin]]]:
+        found = defaultdict(list)
+        for part in self.parts:
+            for pin in part.kind.pins:
+                if net := part.nets[pin.number]:
+                    found[net].append((part, pin))
+        return dict(found)
