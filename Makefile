@@ -3,8 +3,11 @@ BIN := .venv/bin
 LOWEST := .venv/lowest
 WINDOWS ?= .venv/windows
 TESTS ?= tests
+HARDWARE := .venv/hardware
+# KiCad's Python module is built for the system's Python.
+KICAD_PYTHON ?= /usr/bin/python3
 
-.PHONY: demo test test-slow test-emulator test-lowest test-windows lint campaign
+.PHONY: demo test test-slow test-emulator test-lowest test-windows lint campaign hardware test-hardware
 
 demo: .venv/.product
 	$(BIN)/ledstim run fm-4
@@ -32,6 +35,13 @@ test-emulator: .venv/.dev
 	$(BIN)/python -m pip install -q -e ".[emulator]"
 	for image in $(UF2); do LEDSTIM_UF2=$$image $(BIN)/pytest -q -s tests/firmware/test_emulated.py || exit 1; done
 
+# Into build/hardware, and the guide's pictures into docs/images.
+hardware: $(HARDWARE)/.installed
+	$(HARDWARE)/bin/python -m hardware build/hardware --pictures docs/images
+
+test-hardware: $(HARDWARE)/.installed
+	$(HARDWARE)/bin/python -m pytest -q -m "slow or not slow" tests/hardware tests/sim/test_circuits.py
+
 campaign: .venv/.dev
 	$(BIN)/python -m benchmarks.verifier_quality campaign
 
@@ -58,6 +68,12 @@ $(LOWEST)/pins.txt: pyproject.toml
 $(WINDOWS)/tools/bin/uv:
 	$(PYTHON) -m venv $(WINDOWS)/tools
 	$(WINDOWS)/tools/bin/python -m pip install -q uv
+
+$(HARDWARE)/.installed: pyproject.toml
+	sh hardware/requirements.sh $(KICAD_PYTHON)
+	$(KICAD_PYTHON) -m venv --system-site-packages $(HARDWARE)
+	$(HARDWARE)/bin/python -m pip install -q -e ".[hardware]" pytest hypothesis
+	touch $@
 
 .venv/.product: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e .

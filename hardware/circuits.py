@@ -49,6 +49,9 @@ def _sink(block: Block, colour: str, net: str, drive: str, sense_ohms: float) ->
     block.add(f"{colour} compensation", capacitor(47e-12), minus, out)
     # Lifts the feedback by 5.6 mV, so that no offset can make the LED glow.
     block.add(f"{colour} lift", resistor(909e3), SUPPLY, minus)
+    # Without these a long cable's resonance makes the loop oscillate.
+    block.add(f"{colour} snubber", resistor(100), net, f"{net}_SNUB")
+    block.add(f"{colour} snubber capacitor", capacitor(680e-12), f"{net}_SNUB", GROUND)
     return plus, minus, out
 
 

@@ -4,22 +4,22 @@ import contextlib
 import io
 import logging
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from logging.handlers import BufferingHandler
 
 from hardware.circuits import LED_SUPPLY, PORT_SUPPLY, SUPPLY
 from hardware.netlist import ISOLATED, Board
 from hardware.parts import CONVERTER, ISOLATOR
 
-# On import skidl opens logs in the working folder, and warns of each KiCad version that is not installed.
-with (
-    tempfile.TemporaryDirectory() as _folder,
-    contextlib.chdir(_folder),
-    contextlib.redirect_stderr(io.StringIO()),
-):
+# On import skidl opens logs in the working folder, warns of each KiCad version that is not installed, and makes every
+# later logger one of its own, which breaks numba's.
+_LOGGER = logging.getLoggerClass()
+with tempfile.TemporaryDirectory() as _folder, contextlib.chdir(_folder), contextlib.redirect_stderr(io.StringIO()):
     import skidl
     from skidl.logger import erc_logger, stop_log_file_output
 
     stop_log_file_output()
+logging.setLoggerClass(_LOGGER)
 
 _TYPES = {
     "input": skidl.Pin.types.INPUT,
@@ -35,7 +35,9 @@ _NEAR_PINS = {ISOLATOR: 8, CONVERTER: 2}  # the last pin on the host's side
 
 
 def problems(board: Board) -> list[str]:
-    return [*_skidl_problems(board), *_bridges(board)]
+    # skidl reads the whole call stack for each pin, and a new thread's is short.
+    with ThreadPoolExecutor(1) as thread:
+        return [*thread.submit(_skidl_problems, board).result(), *_bridges(board)]
 
 
 def _skidl_problems(board: Board) -> list[str]:

@@ -1,5 +1,6 @@
 """Checks a finished board, and writes what a factory asks for."""
 
+import csv
 import re
 import shutil
 import subprocess
@@ -64,10 +65,29 @@ def write_gerbers(pcb: pcbnew.BOARD, folder: Path) -> Path:
     return Path(shutil.make_archive(str(folder), "zip", folder))
 
 
+def write_positions(pcb: pcbnew.BOARD, path: Path) -> None:
+    """For a factory that also solders: the surface-mount parts, from the bottom left corner."""
+    rows = [
+        (
+            part.GetReference(),
+            part.GetX() / 1e6,
+            round(layout.HEIGHT - part.GetY() / 1e6, 4),
+            part.GetOrientationDegrees(),
+        )
+        for part in pcb.GetFootprints()
+        if part.GetAttributes() & pcbnew.FP_SMD
+    ]
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows(
+            [("Designator", "Mid X", "Mid Y", "Rotation", "Layer"), *((*row, "Top") for row in sorted(rows))]
+        )
+
+
 def picture(gerbers: Path, side: str, dots_per_inch: int) -> Image.Image:
     """The board as gerbv reads the files that a factory gets. The bottom is seen from below."""
     colours = {
-        "*.drl": "#101010FF", f"*-{side}-silk.*": "#FFFFFFFF", f"*-{side}-mask.*": "#D9BE73FF", f"*-{side}.*": "#2E7D4FFF",
+        "*.drl": "#101010FF", f"*-{side}-silk.*": "#FFFFFFFF", f"*-{side}-mask.*": "#D9BE73FF",
+        f"*-{side}.*": "#2E7D4FFF",
     }  # fmt: skip
     layers = [(colour, str(path)) for pattern, colour in colours.items() for path in sorted(gerbers.glob(pattern))]
     window = f"{layout.WIDTH / 25.4:.3f}x{layout.HEIGHT / 25.4:.3f}"

@@ -1,6 +1,6 @@
 """Where each part sits, in millimetres from the board's top left corner, with angles anticlockwise.
 
-The photodiodes are at the top, and the LEDs and their supply at the bottom, so that no LED's current passes an amplifier.
+Photodiodes are at the top, and the LEDs and their supply at the bottom, so that no LED's current passes an amplifier.
 """
 
 from typing import NamedTuple
@@ -41,6 +41,8 @@ def _sink(colour: str, side: int) -> Spots:
         f"{colour} transistor": (4.4 * side, 10.2, 0 if side < 0 else 180),
         f"{colour} sense": (6.3 * side, 14.6),
         f"{colour} limiter": (10.6 * side, 14.6),
+        f"{colour} snubber": (6.3 * side, 18.4),
+        f"{colour} snubber capacitor": (10.6 * side, 18.4),
     }  # fmt: skip
 
 
@@ -61,8 +63,8 @@ _CIRCUITS: dict[str, Spots] = {
     },
     "host": {"pico": (0, 0), "daq": (3.81, -7.62, 90)},
     "regulator": {"before": (-7, -1.8), "regulator": (0, 0), "after": (-7, 2)},
-    "led": _OP_AMP | _sink("green", -1) | _sink("red", 1) | {"terminal": (-5.25, 26.5)},
-    "fixation": _OP_AMP | _sink("green", -1) | {"terminal": (-6.5, 26.5)},
+    "led": _OP_AMP | _sink("green", -1) | _sink("red", 1) | {"terminal": (-5.25, 29.5)},
+    "fixation": _OP_AMP | _sink("green", -1) | {"terminal": (-6.5, 29.5)},
     "photodiode": {"terminal": (3.5, -19, 180), "filter": (0.6, 5.4), **_OP_AMP}
     | _column(["gain", "first pole", "bias bottom", "bias filter", "bias top"], -6.3, -5.6)
     | _column(["output", "second pole"], 6.3, -1),
@@ -91,12 +93,12 @@ _CIRCUITS: dict[str, Spots] = {
 
 _SHARED = {
     "supply": (0, 74.5), "host": (3.175, 63.5), "host's logic supply": (72, 43), "inputs": (98.5, 0),
-    "isolated supply": (GAP_X, 23), "trigger output": (GAP_X, 58), "fixation": (132, 98),
+    "isolated supply": (GAP_X, 23), "trigger output": (GAP_X, 58), "fixation": (132, 95),
 } | {f"photodiode {n + 1}": (20 + 21 * n, 24.5) for n in range(4)}  # fmt: skip
 _ORIGINS = {
     "driver": _SHARED
     | {"marker buffer": (122, 61), "cue buffer": (94, 76), "loopback": (86, 42)}
-    | {led: (20 + 27 * n, 98) for n, led in enumerate(LEDS)},
+    | {led: (20 + 27 * n, 95) for n, led in enumerate(LEDS)},
     "chain": _SHARED
     | {"pull-downs": (126, 50), "chain interface": (88, 62), "chain's logic supply": (112, 74)}
     | {f"register {n + 1}": (14 + 13.6 * n, 92) for n in range(REGISTERS)},

@@ -25,7 +25,7 @@ class Kind:
     description: str
     maker: str
     order_code: str
-    footprint: str  # in KiCad's library, or a key of footprints.OWN
+    footprint: str  # in KiCad's library, or in footprints.py
     pins: tuple[Pin, ...]
     symbol: str | None = None  # in KiCad's library, against which a test checks the pins
     spice: str | None = None  # a subcircuit of models.lib with its ports in the order of `pins`, or a value

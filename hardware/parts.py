@@ -32,8 +32,9 @@ def _scaled(value: float) -> tuple[str, str]:
 def resistor(ohms: float) -> Kind:
     digits, prefix = _scaled(ohms)
     whole, _, fraction = digits.partition(".")
+    order_code = f"RC0805FR-07{whole}{prefix.upper() or 'R'}{fraction}L"
     return Kind(
-        "R", f"{digits} {prefix}Ω", "resistor, 1 %, 0805", "Yageo", f"RC0805FR-07{whole}{prefix.upper() or 'R'}{fraction}L",
+        "R", f"{digits} {prefix}Ω", "resistor, 1 %, 0805", "Yageo", order_code,
         "Resistor_SMD:R_0805_2012Metric_Pad1.20x1.40mm_HandSolder", _numbered(2), spice=f"{ohms:g}",
     )  # fmt: skip
 
@@ -55,8 +56,9 @@ def capacitor(farads: float) -> Kind:
 
 
 def terminal(poles: int) -> Kind:
+    order_code = {2: "1984617", 3: "1984620", 4: "1984633"}[poles]
     return Kind(
-        "J", f"{poles} poles", "screw terminal, 3.5 mm", "Phoenix Contact", {2: "1984617", 3: "1984620", 4: "1984633"}[poles],
+        "J", f"{poles} poles", "screw terminal, 3.5 mm", "Phoenix Contact", order_code,
         f"TerminalBlock_Phoenix:TerminalBlock_Phoenix_PT-1,5-{poles}-3.5-H_1x{poles:02}_P3.50mm_Horizontal",
         _numbered(poles),
     )  # fmt: skip

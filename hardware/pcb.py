@@ -89,8 +89,9 @@ def _face_neighbours(footprint: pcbnew.FOOTPRINT, pads: list[pcbnew.PAD]) -> Non
 
 def _rule(net: str) -> router.Rule:
     area = layout.ISOLATED_AREA if net.startswith(ISOLATED) else layout.HOST_AREA
-    # Signals keep to the top, so that the bottom's pour stays whole. The pours have tracks too, and so no islands.
-    return router.Rule(router.WIDE if net in _SUPPLIES else router.THIN, area, (1.5, 1) if net in _POURS else (1, 2))
+    # Signals keep to the top, so that the bottom's pour stays whole. Ground has tracks too, which leave no pad on an
+    # island, and dive to that pour at once.
+    return router.Rule(router.WIDE if net in _SUPPLIES else router.THIN, area, (4, 1) if net in _POURS else (1, 2))
 
 
 def _obstacle(pad: pcbnew.PAD) -> router.Pad:

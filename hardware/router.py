@@ -1,6 +1,7 @@
 """A two-layer maze router with negotiated congestion (PathFinder: McMurchie and Ebeling 1995).
 
 Nets may overlap at first, at a price that rises each round until none do. Lengths are in millimetres.
+freeroute, from PyPI, has neither a width for each net nor pours.
 """
 
 import heapq
@@ -64,16 +65,22 @@ class Router:
         self._owner[_VIA_MAP][:, self._inside(area, -VIA_DRILL)] = -1
 
     def run(self) -> None:
+        self._negotiate(first_price=0.5)
+        # Now that each net has room, take back the detours that old quarrels forced.
+        self._history[:] = 0
+        self._negotiate(first_price=1000)
+
+    def _negotiate(self, first_price: float) -> None:
         pending = sorted(self._rules, key=lambda net: len(self._pads[net]))
         for round_ in range(_ROUNDS):
             for net in pending:
-                self._route(net, price=0.5 * 1.25**round_)
+                self._route(net, price=min(first_price * 1.25**round_, 1000))
             clashes = {net: self._clashes(net) for net in self._rules}
             for cells in clashes.values():
                 for cell in cells:
                     self._history[cell] += 0.5
             # Early rounds move every net, so that one which is merely in the way can yield.
-            pending = [net for net in self._rules if clashes[net] or round_ < 3]
+            pending = [net for net in self._rules if clashes[net] or round_ < 2]
             if not pending:
                 return
         raise RuntimeError(f"these nets cannot be routed; move their parts apart in layout.py: {', '.join(pending)}")

@@ -8,6 +8,14 @@ from hardware.circuits import BUTTONS, LED_SUPPLY, LOGIC, SUPPLY
 from hardware.netlist import GROUND, Block
 from hardware.sheet import Point, Sheet
 
+# The pages that docs/circuits.md shows.
+PICTURES = {
+    "led.svg": ("driver", "top"),
+    "photodiode.svg": ("driver", "photodiode 1"),
+    "chain.svg": ("chain", "chain interface"),
+    "register.svg": ("chain", "register 1"),
+}
+
 
 def _roles(s: Sheet, word: str) -> list[str]:
     return [role for role in s.parts if word in role]
@@ -56,7 +64,12 @@ def _sink(s: Sheet, colour: str, half: str, y: float) -> None:
     s.wire(gate, (gate[0] + 1.4, out_y))
     fet = _mosfet(s, role("transistor"), (gate[0] + 1.4, out_y))
     x = fet.drain[0]
-    s.net(fet.drain, s.parts[role("transistor")].net("D"), "top")
+    s.wire(fet.drain, (x, y + 0.8), (x, y + 1.4))
+    s.net((x, y + 1.4), s.parts[role("transistor")].net("D"), "top")
+    s.passive(role("snubber"), (x, y + 0.8), (x + 2.6, y + 0.8))
+    s.passive(role("snubber capacitor"), (x + 2.6, y + 0.8), (x + 2.6, y - 1))
+    s.net((x + 2.6, y - 1), GROUND, "bottom")
+    s.dots((x, y + 0.8))
     s.wire(amp.in1, (7, y - 3.2), (7, low))
     s.passive(role("compensation"), (7, y - 3.2), (out_x, y - 3.2))
     s.wire((out_x, y - 3.2), amp.out)
@@ -83,18 +96,18 @@ def _sink(s: Sheet, colour: str, half: str, y: float) -> None:
 
 def led(s: Sheet) -> None:
     _sink(s, "green", "A", 0)
-    _sink(s, "red", "B", -8.6)
-    _connector(s, "terminal", (20.5, 0))
-    _op_amp_supply(s, (20.5, -9))
+    _sink(s, "red", "B", -9.2)
+    _connector(s, "terminal", (23.5, 0))
+    _op_amp_supply(s, (21.5, -12))
 
 
 def fixation(s: Sheet) -> None:
     _sink(s, "green", "A", 0)
-    spare = _op_amp(s, "B", (0, -7))
+    spare = _op_amp(s, "B", (-1.5, -8))
     s.net(spare.in2, GROUND)
-    s.wire(spare.in1, (0, -4.5), (spare.out[0], -4.5), spare.out)
-    _connector(s, "terminal", (20.5, 0))
-    _op_amp_supply(s, (20.5, -4))
+    s.wire(spare.in1, (-1.5, -5.5), (spare.out[0], -5.5), spare.out)
+    _connector(s, "terminal", (23.5, 0))
+    _op_amp_supply(s, (21.5, -4))
 
 
 def photodiode(s: Sheet) -> None:
@@ -168,14 +181,22 @@ def inputs(s: Sheet) -> None:
         s.shunt(f"{name} clamp", (5.4, y), e.Zener())
         s.net((6.4, y), s.parts[f"{name} clamp"].net("K"), "right")
     gates = range(1, 7)
-    s.chip("schmitt", (13, -2), [*(f"A{n}" for n in gates), "VCC", "GND"], [f"Y{n}" for n in gates], _roles(s, "output"))
-    s.note((14.7, -4.8), "Y = not A")
-    s.across(["decoupling"], (14.7, -11))
+    s.chip(
+        "schmitt", (13, -2), [*(f"A{n}" for n in gates), "VCC", "GND"], [f"Y{n}" for n in gates], _roles(s, "output")
+    )
+    s.note((14.7, -5.7), "Y = not A")
+    s.across(["decoupling"], (14.7, -13.2))
 
 
 def buffer(s: Sheet) -> None:
     left = [*(f"A{n}" for n in range(8)), "G1", "G2"]
-    s.chip("buffer", (3, 11), left, [*(f"Y{n}" for n in range(8)), "VCC", "GND"], _roles(s, "damping"))
+    s.chip(
+        "buffer",
+        (3, 14.5 if "inverter" in s.parts else 11),
+        left,
+        [*(f"Y{n}" for n in range(8)), "VCC", "GND"],
+        _roles(s, "damping"),
+    )
     s.across(["decoupling"], (13, 9))
     s.across([role for role in s.parts if role.startswith("pull-down")], (0, 0.8 if "inverter" in s.parts else 3.8))
 
@@ -213,14 +234,14 @@ def isolated_supply(s: Sheet) -> None:
 
 
 def trigger_output(s: Sheet) -> None:
-    for chip, y in enumerate((0, -8.6)):
+    for chip, y in enumerate((0, -11)):
         left, right = ([f"VCC{n}", *(f"{way}{c}" for c in "ABCDEF"), f"GND{n}"] for n, way in ((1, "IN"), (2, "OUT")))
         s.chip(f"isolator {chip}", (0, y), left, right, _roles(s, "series"))
-        s.add(e.Line(ls="--").endpoints((1.7, y), (1.7, y - 7.1)))
+        s.add(e.Line(ls="--").endpoints((1.7, y), (1.7, y - 9.66)))
         s.across([f"near decoupling {chip}"], (-5.5, y - 2.5))
         s.across([f"far decoupling {chip}"], (10, y - 2.5))
     s.chip("port", (15.5, 0), [f"#{n}" for n in range(1, 14)], [f"#{n}" for n in (*range(14, 26), 0)])
-    _connector(s, "terminal", (15.5, -10))
+    _connector(s, "terminal", (15.5, -12))
 
 
 _DRAWINGS: dict[str, Callable[[Sheet], None]] = {

@@ -22,7 +22,7 @@ def _place(where: Point | str) -> Place:
 class Sheet:
     def __init__(self, block: Block) -> None:
         self.block, self.parts = block, block.parts
-        self._drawing = schemdraw.Drawing(canvas="svg", show=False, fontsize=10, lw=1.3, bgcolor="white", margin=0.8)
+        self._drawing = schemdraw.Drawing(canvas="svg", show=False, fontsize=10, lw=1.3, bgcolor="white", margin=1)
         self._joined: dict[Place, Place] = {}
         self._pins: list[tuple[str, Place]] = []
         self._named: set[str] = set()
@@ -31,10 +31,12 @@ class Sheet:
         return self._drawing.add(element)
 
     def note(self, at: Point, text: str, align: str = "center", colour: str = "black", size: float = 10) -> None:
-        self.add(e.Label().at(at).theta(0).label(text, halign=align, valign="center", ofst=0, color=colour, fontsize=size))
+        origin = (at[0] - 0.11, at[1] - 0.17)  # schemdraw sets a label this far from its place
+        self.add(e.Label().at(origin).theta(0).label(text, halign=align, valign="center", color=colour, fontsize=size))
 
     def caption(self, role: str, between: str = "\n") -> str:
-        return f"{self.parts[role].reference}{between}{self.parts[role].kind.value}"
+        part = self.parts[role]
+        return f"{part.reference}{between}{part.title or part.kind.value}"
 
     def pins(self, role: str, places: dict[str, Point], numbered: bool = False) -> None:
         """Where a part's pins are, by their names."""
@@ -54,7 +56,7 @@ class Sheet:
         if abs(start[0] - end[0]) < 0.01:
             self.note((x + 0.45, y), self.caption(role), "left")
         else:
-            self.note((x, y + (0.5 if kind.letter == "C" else 0.38)), self.caption(role, "  "))
+            self.note((x, y + 0.5), self.caption(role, "  "))
 
     def shunt(self, role: str, start: Point, symbol: e.Element2Term | None = None, to: str = "GND") -> None:
         """Downwards from a wire. A diode has its cathode there."""
@@ -75,10 +77,10 @@ class Sheet:
         self, role: str, at: Point, left: Sequence[str], right: Sequence[str] = (), series: Sequence[str] = ()
     ) -> None:
         """A box, with its top left corner `at`. Pins go by name or #number; a part in `series` is drawn on its pin."""
-        part, width = self.parts[role], 3.4 if right else 1.6
-        pitch = 0.85 if series else 0.55
+        width = 3.4 if right else 1.6
+        pitch = 1.15 if series else 0.55
         self.add(e.Rect((0, 0), (width, -pitch * (max(len(left), len(right)) + 0.4))).at(at).theta(0).fill("#fffbe6"))
-        self.note((at[0] + width / 2, at[1] + 0.35), f"{self.caption(role, '  ')}  {part.title}".strip())
+        self.note((at[0] + width / 2, at[1] + 0.35), self.caption(role, "  "))
         for names, x, way in ((left, at[0], -1), (right, at[0] + width, 1)):
             for row, name in enumerate(names):
                 if name:
@@ -131,7 +133,7 @@ class Sheet:
     def svg(self, title: str) -> bytes:
         self._check()
         left, _, _, top = self._drawing.get_bbox()
-        self.note((left + 0.8, top + 0.6), title, "left", size=14)
+        self.note((left, top + 0.6), title, "left", size=14)
         return self._drawing.get_imagedata("svg")
 
     def _check(self) -> None:
