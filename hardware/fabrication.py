@@ -31,7 +31,8 @@ def rule_violations(pcb: pcbnew.BOARD, report: Path) -> list[str]:
 def isolation_gap_mm(pcb: pcbnew.BOARD) -> float:
     """The width of the strip that is free of copper on both sides. An open pin counts for the side that it is on."""
     spans = [(item.GetNetname(), box(item.GetBoundingBox())) for item in (*pcb.GetPads(), *pcb.GetTracks())]
-    near, far = [], []
+    near: list[float] = []
+    far: list[float] = []
     for net, (left, _, right, _) in spans:
         is_far = net.startswith(ISOLATED) or (not net and left > layout.GAP_X)
         (far if is_far else near).extend((left, right))

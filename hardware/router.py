@@ -92,7 +92,7 @@ class Router:
             steps = np.diff(path, axis=0)
             bends = [path[n] for n in range(1, len(steps)) if path[n] in joints or any(steps[n - 1] != steps[n])]
             for start, end in pairwise((path[0], *bends, path[-1])):
-                if start[0] == end[0]:
+                if start[1:] != end[1:]:
                     yield start[0], _point(start), _point(end)
 
     def vias(self, net: str) -> list[Point]:

@@ -6,12 +6,16 @@ from itertools import pairwise
 
 import schemdraw
 import schemdraw.elements as e
+from schemdraw.types import Halign
 
 from hardware.netlist import Block
 
-Point = Sequence[float]
-Place = tuple[float, float] | str  # on the sheet, or a net's name
+Point = tuple[float, float]
+Place = Point | str  # on the sheet, or a net's name
 _NET_COLOUR, _GREY = "#1a4f9c", "#666666"
+_BESIDE: dict[str, tuple[float, float, Halign]] = {
+    "left": (-0.12, 0, "right"), "right": (0.12, 0, "left"), "top": (0, 0.25, "center"), "bottom": (0, -0.25, "center"),
+}  # fmt: skip
 _SYMBOLS = {"R": e.ResistorIEC, "C": e.Capacitor, "F": e.Fuse}
 
 
@@ -30,7 +34,7 @@ class Sheet:
     def add(self, element: e.Element) -> e.Element:
         return self._drawing.add(element)
 
-    def note(self, at: Point, text: str, align: str = "center", colour: str = "black", size: float = 10) -> None:
+    def note(self, at: Point, text: str, align: Halign = "center", colour: str = "black", size: float = 10) -> None:
         origin = (at[0] - 0.11, at[1] - 0.17)  # schemdraw sets a label this far from its place
         self.add(e.Label().at(origin).theta(0).label(text, halign=align, valign="center", color=colour, fontsize=size))
 
@@ -61,7 +65,8 @@ class Sheet:
     def shunt(self, role: str, start: Point, symbol: e.Element2Term | None = None, to: str = "GND") -> None:
         """Downwards from a wire. A diode has its cathode there."""
         end = (start[0], start[1] - 1.8)
-        self.passive(role, *((end, start) if self.parts[role].kind.letter == "D" else (start, end)), symbol)
+        first, second = (end, start) if self.parts[role].kind.letter == "D" else (start, end)
+        self.passive(role, first, second, symbol)
         self.dots(start)
         self.net(end, to, "bottom")
 
@@ -122,10 +127,7 @@ class Sheet:
         if name == "GND" and side == "bottom":
             self.add(e.Ground(lead=False).at(at).theta(0))
         else:
-            dx, dy, align = {
-                "left": (-0.12, 0, "right"), "right": (0.12, 0, "left"),
-                "top": (0, 0.25, "center"), "bottom": (0, -0.25, "center"),
-            }[side]  # fmt: skip
+            dx, dy, align = _BESIDE[side]
             self.note((at[0] + dx, at[1] + dy), name, align, _NET_COLOUR)
         self._named.add(name)
         self._join(at, name)
