@@ -19,6 +19,8 @@ RIGS = {
     "cvep-36-60hz": ["mock-daq-64"],
     "cvep-36-120hz": ["mock-daq-64", "mock-pico-36"],
     "cvep-36-240hz": ["mock-daq-64"],
+    **{f"speller-{hz}hz": ["mock-screen"] for hz in (60, 120, 240)},
+    **{f"checkerboards-{method}": ["mock-screen"] for method in ("pulse", "reversal")},
 }
 
 

@@ -12,12 +12,13 @@ from ledstim.rig.screen.settings import USUAL_GAMMA, ScreenSettings
 
 Bytes = NDArray[np.uint8]
 
-_OF_LEDS = {"green": "00ff00", "amber": "ffbf00"}  # CSS has its green at half strength, and no amber
+# CSS has its green at half strength, a pink that is nearly white, and no amber.
+_STRONG = {"green": "00ff00", "pink": "ff69b4", "amber": "ffbf00"}
 
 
 def pixel_values(colour: str) -> tuple[int, ...]:
     """Red, green and blue, of a colour's name in CSS or of six hexadecimal digits."""
-    colour = _OF_LEDS.get(colour, colour)
+    colour = _STRONG.get(colour, colour)
     if re.fullmatch(r"[0-9a-f]{6}", colour):
         return tuple(bytes.fromhex(colour))
     if colour not in ImageColor.colormap:
