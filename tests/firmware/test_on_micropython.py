@@ -17,7 +17,7 @@ import ledstim
 import ledstim_firmware
 from ledstim.devices.pico import packets
 from ledstim.devices.pico.device import Pico
-from ledstim.sim.pico import chip, loops, modules
+from ledstim.sim.pico import chip, loops, modules, pio, world
 from ledstim_firmware import coding, plain, wire
 from tests.firmware import unix_decoder
 from tests.firmware.test_emulated import Playing
@@ -140,7 +140,7 @@ def board_on_a_pty(tmp_path):
 
     package = tmp_path / "ledstim" / "sim" / "pico"
     package.mkdir(parents=True)
-    for module in (chip, modules):
+    for module in (chip, modules, pio, world):
         shutil.copy(module.__file__, package)
     master, slave = os.openpty()
     tty.setraw(slave)
