@@ -1,6 +1,7 @@
 """Changes to frames that a Pico has queued: whatever goes wrong, the pins show the run folder's light, or none."""
 
 import random
+import struct
 
 import pytest
 
@@ -10,6 +11,7 @@ from ledstim.devices.pico.forecast import Forecast
 from ledstim.errors import TooLate, Underrun
 from ledstim.runs.folder import RunFolder
 from ledstim.sim.pico import protocol_simpico as cable
+from ledstim.sim.pico.board import _GUARD_S, Board
 from ledstim_firmware import wire
 from tests.support.helpers import LEDS, bench_rig, events_of
 from tests.support.rewrites import Pins, change_at_random, is_rewrite
@@ -172,3 +174,26 @@ def test_the_presses_before_an_underrun_are_kept():
     with pytest.raises(Underrun), opened(with_buttons(faults={"stall": {"at": 0.65, "length": 2}})) as live:
         live.wait(2)
     assert [each.sample for each in live.responses][:4] == [5000, 7345, 7500, 9000]
+
+
+@pytest.mark.parametrize("channels", [1, 4])
+def test_a_rewrite_that_is_taken_at_the_last_moment_is_stored_in_time(channels, monkeypatch):
+    """Even by a board whose flash cache makes it 70 % slower than the emulator's."""
+    spare, store = [], Board._decode_channel
+
+    def timed(board, packet, *rest):
+        began_s = board._now_s
+        after = store(board, packet, *rest)
+        if packet[2] == wire.REWRITE:
+            sequence, _, _, allowed = struct.unpack_from(wire.BLOCK_FORMAT, packet, wire.HEADER)
+            if not spare or spare[-1][0] != sequence:
+                spare.append([sequence, allowed / 10_000 - 1.7 * 2 * _GUARD_S])
+            spare[-1][1] -= 1.7 * (board._now_s - began_s)
+        return after
+
+    monkeypatch.setattr(Board, "_decode_channel", timed)
+    with opened() as live:
+        for change in (live.off, lambda leds: live.show(leds, wave="fm", frequency=29), live.flash):
+            change(LEDS[:channels])
+            live.wait(0.5)
+    assert len(spare) >= 3 and min(left_s for _, left_s in spare) > 0

@@ -59,6 +59,7 @@ class Device(ABC):
         self.played = 0  # samples known to have left, as of the last read
         self.played_at_s: float | None = None  # when that was so, by time.perf_counter(), if before the read
         self.is_responsive = False  # set before `configure`: rewrites are to be quick, at some cost in load
+        self.asked_s: float | None = None  # when the change that is being prepared was asked for
         self.sensed = 0  # samples for which the buttons' levels are known, likewise
         self.waited: int | None = None  # samples spent at the last gate, once it has opened, likewise
         self._edges: list[Edge] = []

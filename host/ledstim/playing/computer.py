@@ -38,14 +38,24 @@ def kept_awake() -> Iterator[bool]:
 
 @contextmanager
 def raised_priority() -> Iterator[None]:
-    """Of the calling thread on Linux, and of the process elsewhere. Only Windows lets every user do it."""
+    """Of the whole process, since the stream waits for any thread that holds its lock or the interpreter.
+
+    Only Windows lets every user do it.
+    """
     with ExitStack() as stack:
         with suppress(Exception):
             import psutil
 
-            own = psutil.Process(threading.get_native_id() if sys.platform == "linux" else None)
-            usual = own.nice()
-            own.nice(psutil.HIGH_PRIORITY_CLASS if sys.platform == "win32" else min(usual, _NICENESS))
-            stack.enter_context(suppress(psutil.Error))
-            stack.callback(own.nice, usual)
+            usual = psutil.Process().nice()
+            _set_priority(psutil.HIGH_PRIORITY_CLASS if sys.platform == "win32" else min(usual, _NICENESS))
+            stack.callback(_set_priority, usual)
         yield
+
+
+def _set_priority(priority: int) -> None:
+    import psutil
+
+    # On Linux each thread has its own.
+    for number in [thread.id for thread in psutil.Process().threads()] if sys.platform == "linux" else [None]:
+        with suppress(psutil.Error):
+            psutil.Process(number).nice(priority)

@@ -7,10 +7,10 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
+from functools import partial, wraps
 from numbers import Integral
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Concatenate, ParamSpec, Self
 
 from ledstim.errors import BadInput, TooLate, suggest
 from ledstim.files import units
@@ -43,7 +43,21 @@ _IN_PLACE_OF = {
     "frequencies": "parts",
 }
 
+_P = ParamSpec("_P")
 Leds = str | Sequence[str]
+
+
+def _announced(change: Callable[Concatenate["Live", _P], int]) -> Callable[Concatenate["Live", _P], int]:
+    @wraps(change)
+    def announcing(live: "Live", /, *arguments: _P.args, **keywords: _P.kwargs) -> int:
+        live._check()
+        live._stream.announce(0 if keywords.get("at") is None else math.inf)  # which is worth a try with no margin
+        try:
+            return change(live, *arguments, **keywords)
+        finally:
+            live._stream.announce(None)
+
+    return announcing
 
 
 def idle_schedule(rig: Rig) -> Schedule:
@@ -169,6 +183,7 @@ class Live(Shown):
         if not self._stream.ident:
             self._session.start()
 
+    @_announced
     def show(
         self, leds: Leds, *, keep_phase: bool = True, marker: int = 0, at: int | None = None, **settings: Any
     ) -> int:
@@ -196,6 +211,7 @@ class Live(Shown):
 
         return self._apply("show", marker, at, carried, _has_waves(waves))
 
+    @_announced
     def flash(
         self,
         leds: Leds,
@@ -219,11 +235,13 @@ class Live(Shown):
         details = {"lit": {led: Lit(wave=wave) for led in waves}, "samples": samples}
         return self._apply("cue", marker, at, lambda _: details)
 
+    @_announced
     def off(self, leds: Leds | None = None, *, marker: int = 0, at: int | None = None) -> int:
         """Darken these LEDs, or all. Changes that are scheduled for later still come."""
         names = self._names(leds or list(self._session.rig.leds))
         return self._apply("off", marker, at, lambda _: {"leds": names})
 
+    @_announced
     def marker(self, code: int, *, at: int | None = None) -> int:
         if not code:
             raise BadInput("a marker is a whole number from 1 to 255, not 0")
@@ -299,7 +317,6 @@ class Live(Shown):
             raise fault
 
     def _names(self, leds: Leds) -> list[str]:
-        self._check()
         names, known = [name.lower() for name in ([leds] if isinstance(leds, str) else leds)], self._session.rig.leds
         for name in names:
             if name not in known:
@@ -311,7 +328,8 @@ class Live(Shown):
         if at is not None and (isinstance(at, bool) or not isinstance(at, Integral)):
             raise BadInput(f"at is a whole number of samples, not {at!r}; sample_at gives the one for a time")
         if at is not None and at < earliest:
-            raise _too_late(at, earliest)
+            self._stream.announce(None)
+            raise _too_late(at, self._stream.earliest_for(waves))
         return max(earliest, self._latest) if at is None else int(at)
 
     def _shown(self, led: str, sample: int) -> Span | None:
@@ -383,6 +401,7 @@ class Live(Shown):
                     raise BadInput(f"{why}, so nothing more can be changed")
                 if self._add(sample, partial(make, sample), marker):
                     break
+                stream.announce(0 if at is None and kind != "stop" else None)
                 if at is not None:
                     raise _too_late(at, max(at + 1, stream.earliest_for(waves)))
             self._latest = sample if at is None else self._latest

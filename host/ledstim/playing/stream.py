@@ -18,7 +18,7 @@ from ledstim.rig.drive import Block, Drive
 from ledstim.stimulus.timeline import DARK_MARGIN_S, Timeline
 
 _CLOCK_MEMORY_S = 10  # short enough that two crystals cannot drift a millisecond apart
-_SWITCH_INTERVAL_S = 0.0002
+_SWITCH_INTERVAL_S = 0.00002  # a thread that lets go and takes hold again sooner than this is never asked to yield
 
 
 class Sequel(NamedTuple):
@@ -45,7 +45,7 @@ class Stream(threading.Thread):
         self.on_samples: Callable[[Floats], None] = lambda volts: None
         self.should_stop: Callable[[], bool] = lambda: False
         self.is_urgent = False
-        """The device keeps real time, so this thread asks for priority."""
+        """The device keeps real time, so priority is asked for."""
         self.completed = False
         self.error: BaseException | None = None
         self.dark_error: BaseException | None = None
@@ -81,6 +81,10 @@ class Stream(threading.Thread):
         """The first sample for a change that is made at once. New waves take longer to reach a device."""
         with self.lock:
             return max(0, self.written - self._device.rewritable(waves))
+
+    def announce(self, ago_s: float | None) -> None:
+        """A change that was asked for so long ago is being prepared; or none is. Needs no lock."""
+        self._device.asked_s = time.perf_counter() - ago_s if ago_s is not None and self.is_urgent else None
 
     def rewrite(self, sample: int) -> bool:
         """The holder of `lock` has changed the timeline from this sample on. True once the device has the change.

@@ -115,7 +115,7 @@ class Pico(Device):
             link.listen(wait=False)
             self._raise_failure()
             link.mend()
-            feeder.send()
+            feeder.send(makes_way=self.asked_s is not None)
             if link.status.state == wire.READY and link.is_settled and not feeder.has_credit:
                 link.command(wire.START, b"", wire.ARMED)
             return feeder.has_room
@@ -150,10 +150,12 @@ class Pico(Device):
             raise DeviceFault("the Pico has played for as long as its counters allow; start a new run")
         with self.lock:
             self._feeder.append(self._coder.values(block))
+            self._feeder.send(makes_way=self.asked_s is not None)
 
     def rewritable(self, waves: bool) -> int:
         with self.lock:
-            return max(0, self._feeder.written - self._feeder.earliest(waves)) if self._feeder else 0
+            spent_s = time.perf_counter() - self.asked_s if self.asked_s is not None else 0
+            return max(0, self._feeder.written - self._feeder.earliest(waves, spent_s)) if self._feeder else 0
 
     def rewrite(self, block: Block) -> bool:
         return self._rewrite(block, None)

@@ -15,10 +15,12 @@ from ledstim.devices.pico.queue import Part, Queue
 from ledstim_firmware import wire
 
 _SAFE_S = 0.1  # of a new wave leave with its rewrite, so that a stall of this computer cannot come between them
-_PREPARING_S, _PREPARING_WAVES_S = 0.0037, 0.007  # from the choice of a frame until its rewrite leaves
+# From a command until its rewrite leaves. A command that was held up keeps its frame, while that can still be met.
+_PREPARING_S, _PREPARING_WAVES_S = 0.0039, 0.0125
+_LEAST_PREPARING_S, _LEAST_PREPARING_WAVES_S = 0.0005, 0.003
 _CODING_S = 0.004  # of that, for waves
 _BRIEF_BYTES, _WAVES_BYTES = 50, 1100
-_BRIEF_CHANNELS = 4  # that a flash, darkness or a marker is reckoned to change from end to end
+_BRIEF_CHANNELS = 2  # that a flash, darkness or a marker is reckoned to change from end to end
 
 
 class Wait(NamedTuple):
@@ -53,12 +55,11 @@ class Feeder:
 
     def append(self, values: Ints) -> None:
         self._queue.append(values, self._link.status.played)
-        self.send()
 
-    def send(self) -> None:
-        """Whatever is due."""
+    def send(self, makes_way: bool = False) -> None:
+        """Whatever is due; or, to make way for a rewrite, only what is urgent."""
         queue, link = self._queue, self._link
-        while queue.sent < queue.written and (link.is_settled or self._is_urgent()):
+        while queue.sent < queue.written and ((link.is_settled and not makes_way) or self._is_urgent()):
             part = queue.next_block()
             is_followed = self._frames.is_responsive and (queue.sent < queue.written or self.has_credit)
             answer = is_followed and not self._is_urgent()
@@ -69,14 +70,16 @@ class Feeder:
         if status.state == wire.READY or not self._frames.is_responsive:
             return True
         if status.played < self._refilled:
-            return sent < self._forecast.frame_in(0) + self._safe // 2
+            return sent < self._forecast.frame_in(0) + self._safe * 3 // 4
         return sent < status.played + self._frames.queue // 2
 
-    def earliest(self, waves: bool) -> int:
+    def earliest(self, waves: bool, spent_s: float) -> int:
         if waves:
-            frame = self._forecast.earliest(_PREPARING_WAVES_S, _WAVES_BYTES, _WAVES_BYTES)
+            preparing_s = max(_PREPARING_WAVES_S - spent_s, _LEAST_PREPARING_WAVES_S)
+            frame = self._forecast.earliest(preparing_s, _WAVES_BYTES, _WAVES_BYTES)
         else:
-            frame = self._forecast.earliest(_PREPARING_S, _BRIEF_BYTES, _BRIEF_CHANNELS * self._frames.queue)
+            preparing_s = max(_PREPARING_S - spent_s, _LEAST_PREPARING_S)
+            frame = self._forecast.earliest(preparing_s, _BRIEF_BYTES, _BRIEF_CHANNELS * self._frames.queue)
         return max(frame, self._missed + 1)
 
     def rewrite(self, values: Ints, wait: Wait | None = None) -> bool:
