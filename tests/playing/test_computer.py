@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-import threading
 from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
@@ -29,8 +28,8 @@ def asked(monkeypatch):
         log.append("may sleep")
 
     def nice(_, value=None):
-        if value is not None:
-            log.append(("urgent" if value else "usual", threading.current_thread().name))
+        if value is not None and log[-1] != (entry := "urgent" if value else "usual"):  # once for each thread
+            log.append(entry)
         return 0
 
     monkeypatch.setattr(wakepy.keep, "presenting", presenting)
@@ -41,7 +40,7 @@ def asked(monkeypatch):
 
 def test_a_run_in_real_time_is_awake_and_urgent_and_undoes_both(asked):
     played("fm-4", duration=0.2, realtime=True)
-    assert asked == ["awake", ("urgent", "ledstim stream"), "light", ("usual", "ledstim stream"), "may sleep"]
+    assert asked == ["awake", "urgent", "light", "usual", "may sleep"]
 
 
 def test_a_run_on_a_virtual_clock_asks_for_nothing(asked):

@@ -14,7 +14,7 @@ BYTE_S = 8.2e-6
 _PACKET_S = 0.0006
 _STATUS_S = 0.0015
 # A rewrite that takes longer than allowed ends the run, so this is twice the emulator's, which has no flash cache.
-_STORING_S, _STORING_BYTE_S, _STORING_FRAME_S = 0.0013, 0.7e-6, 0.045e-6
+_STORING_S, _STORING_BYTE_S, _STORING_FRAME_S = 0.0014, 0.7e-6, 0.045e-6
 _BLOCK_S = 0.0014  # to store one, with a turn of the sampler in between
 _USB_S = 0.00125  # a frame of its own, and the first bytes
 _NEWS_S = 0.0008  # the age of the freshest status
