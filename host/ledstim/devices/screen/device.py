@@ -26,7 +26,8 @@ FindFrame = Callable[[Floats, float, float, range, int], float | None]
 
 _QUEUE_S, _RESPONSIVE_QUEUE_S = Fraction(2, 5), Fraction(1, 4)
 _BLOCKS_IN_QUEUE, _LONGEST_BLOCK_S, _POLL_S = 8, Fraction(1, 16), 0.02
-_LAG_CODE_S, _LONGEST_LAG_S = 1.25, 0.25  # so much of the frame code is read before time zero, to measure the lag
+_LAG_CODE_S, _LAG_CODE_FRAMES = 1.25, 75  # the least of the frame code that is read for the lag, before time zero
+_LONGEST_LAG_S = 0.25
 _OPENING_S, _SILENCE_S = 30.0, 3.0
 _SAME_RATE = 0.01  # a display that is further from device.rate is in another mode
 
@@ -61,7 +62,8 @@ class Screen(Device):
         ahead_s = io.ahead_s if io else float(queue_s)
         self._queue = math.ceil(ahead_s * self.refresh_hz) + 2 * self._block
         # Time zero waits until the lag is known, and a marker could still be sent for it.
-        self._lead = math.ceil((_LAG_CODE_S + 2 * _LONGEST_LAG_S + ahead_s) * self.refresh_hz)
+        self._lag_code = max(_LAG_CODE_FRAMES, round(_LAG_CODE_S * self.refresh_hz))
+        self._lead = self._lag_code + math.ceil((2 * _LONGEST_LAG_S + ahead_s) * self.refresh_hz)
         return Timing(
             self._rate_hz,
             self._block,
@@ -193,7 +195,7 @@ class Screen(Device):
         self._unread.clear()
         if (io := self._io) and self._lead_in is not None and volts.size:
             self._lead_in.append(volts[0])
-            if self.played > (_LAG_CODE_S + _LONGEST_LAG_S) * self.refresh_hz:
+            if self.played > self._lag_code + _LONGEST_LAG_S * self.refresh_hz:
                 self._measure_lag(io, np.concatenate(self._lead_in))
         if io and self._shown:
             self._edges += [(self._frame_at(io, sample), levels) for sample, levels in io.device.edges()]
@@ -201,7 +203,7 @@ class Screen(Device):
         return volts
 
     def _measure_lag(self, io: Io, volts: Floats) -> None:
-        self._lead_in, frames = None, range(-self._lead, round(_LAG_CODE_S * self.refresh_hz) - self._lead)
+        self._lead_in, frames = None, range(-self._lead, self._lag_code - self._lead)
         lit_s = self._find_frame(volts, io.rate_hz, self.refresh_hz, frames, self._canvas.seed)
         if lit_s is not None:
             self._lag_s = io.zero_s + lit_s - self._swap_s(frames[0])

@@ -103,15 +103,18 @@ class _Examination:
         """Its mean rate, and that it kept to that from second to second."""
         tolerances, apart = self._timeline.protocol.tolerances, min(round(self._rate_hz), len(reading.due) // 2)
         lasted_s = reading.onsets_s[apart:] - reading.onsets_s[:-apart]
-        line, spread = np.polyfit(np.arange(len(reading.due)), reading.onsets_s, 1, cov=True)
+        jumps = np.abs(lasted_s - np.quantile(lasted_s, 0.5, method="nearest")) > tolerances.delay
+        start, stop = max(true_runs(~jumps), key=lambda run: run[1] - run[0])
+        steady_s = reading.onsets_s[start : stop + apart]
+        line, spread = np.polyfit(np.arange(len(steady_s)), steady_s, 1, cov=True)
         hz, sd_hz = 1 / line[0], np.sqrt(spread[0, 0] * _SHARED) / line[0] ** 2
         allowed_hz = self._rate_hz * float(tolerances.frequency) / 1e6
         status = decide(hz - self._rate_hz, allowed_hz, sd_hz)
         note = "by the photodiode's clock the display runs at another rate than the protocol" * (status != "pass")
         check = Check("refresh", None, status, float(hz), self._rate_hz, allowed_hz, float(2 * sd_hz), "Hz", note=note)
         self.docket.enter(check, [self._times(0, self._count)])
-        jumps = true_runs(np.abs(lasted_s - np.median(lasted_s)) > tolerances.delay)
-        if times := [self._times(int(reading.due[a]), int(reading.due[b - 1]) + apart) for a, b in jumps]:
+        due = reading.due.tolist()
+        if times := [self._times(due[start], due[stop - 1] + apart) for start, stop in true_runs(jumps)]:
             why = f"it jumps near {np.mean(times[0]):.1f} s; is variable refresh on, or did the recording lose samples?"
             self.docket.enter(Check("steady refresh", None, "fail", note=why), times)
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import binary_dilation, median_filter, uniform_filter1d
+from scipy.ndimage import binary_dilation, uniform_filter1d
 from scipy.signal import correlate
 
 from ledstim.arrays import Bools, Floats, Ints
@@ -75,7 +75,7 @@ def _steps(refreshes: Refreshes) -> Floats | None:
     if not (usual := np.median(np.abs(steps[refreshes.alternates]))):
         return None
     steps, at = steps / usual, np.flatnonzero(np.abs(steps) > usual / 2)
-    gain = median_filter(np.abs(steps[at]), min(_GAIN_WINDOW, len(at)), mode="mirror")
+    gain = uniform_filter1d(np.minimum(np.abs(steps[at]), 2), _GAIN_WINDOW, mode="mirror")
     return MEAN_STEP * steps / np.interp(np.arange(len(steps)), at, np.clip(gain, *_GAINS))
 
 
