@@ -100,3 +100,21 @@ def test_the_held_frame_of_a_real_screen_is_found(public_data, cli):
     held = max((i for i in result["incidents"] if i["kind"] == "slip"), key=lambda i: abs(i["size_s"]))
     assert result["verdict"] == "fail" and 33 < held["capture_time_s"] < 38
     assert abs(held["size_s"]) == pytest.approx(1 / 60, abs=0.001)
+
+
+@pytest.mark.parametrize(("first_s", "last_s", "lasts_s"), [(-1, 5, 4), (1.3, 7.5, 20)])
+@pytest.mark.parametrize(("top_hz", "verdict"), [(30, "pass"), (31.5, "fail")])
+def test_a_sweep_is_judged_wherever_it_is_on(first_s, last_s, lasts_s, top_hz, verdict, cli):
+    time_s = np.arange(first_s, last_s, 1 / 5000)
+    passes, within_s = np.divmod(time_s, 4)
+    turns = passes * (8 + top_hz) * 2 + 8 * within_s + (top_hz - 8) * within_s**2 / 8
+    light = (2.5 + 1.8 * np.sin(2 * np.pi * turns)) * ((time_s >= 0) & (time_s < lasts_s))
+    np.save("sweep.npy", 0.1 + 0.4 * light + np.random.default_rng(0).normal(0, 0.004, len(light)))
+    wave = ["--wave", "sweep", "--set", "start=8", "--set", "stop=30", "--set", "over=4"]
+    assert cli("verify", "sweep.npy", "--rate", 5000, *wave, "--json").json["verdict"] == verdict
+
+
+def test_a_wave_that_never_repeats_needs_its_duration(cli):
+    np.save("light.npy", np.zeros(5000))
+    said = cli("verify", "light.npy", "--rate", 5000, "--wave", "sum", "--set", "frequencies=10,11")
+    assert said.status == 2 and "--duration" in said.err

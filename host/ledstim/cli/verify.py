@@ -52,6 +52,8 @@ def verify(
         raise click.UsageError("give either --protocol, or --wave with its options")
     names = leds or (["led"] if count == 1 else [f"led{number + 1}" for number in range(count)])
     expected = steady_protocol(wave, names, how["duration"] or 1, **settings) if wave else None
+    if expected and not how["duration"] and any(own.is_unsteady for own in expected.stimuli["flicker"].values()):
+        raise click.UsageError("no second of this wave is like the next, so give how long it lasts with --duration")
     expected = load_protocol(protocol, variables) if protocol else expected
     is_as_played = (capture.is_dir() or capture.name == "run.json") and not (expected or leds or tolerances)
     report = None if is_as_played and not out else options.report_path(out, capture.stem)

@@ -8,6 +8,7 @@ import numpy as np
 from ledstim.arrays import Bools, Floats, Ints, true_runs
 from ledstim.stimulus.schedule import Schedule
 from ledstim.stimulus.timeline import Timeline
+from ledstim.stimulus.tones import Sweep
 from ledstim.verify.capture import Capture, Sensor
 from ledstim.verify.explain.bench import FEWEST_BINS, Bench
 from ledstim.verify.explain.locking import FARTHEST_SHIFT_S, best_shift
@@ -150,10 +151,7 @@ def _lit_part(timeline: Timeline, capture: Capture) -> tuple[float | None, float
     for sensor in [sensor for sensor in capture.sensors if _seen_by(sensor, sources)][:_MOST_SENSORS]:
         if own := [source for source in _seen_by(sensor, sources) if source.flickers]:
             expected = _bands(binning, Showings(own), min(timeline.duration_s, 5 * frame_s), frame_s)
-            weights = np.median(expected, axis=0)
-            is_lamp = np.any([_bands_of(binning, frame_s, hz) for hz in (50, 60, 100, 120)], axis=0)
-            weights *= ~is_lamp if weights[~is_lamp].sum() > 0.4 * weights.sum() else 1
-            strength = np.sum(_bands(binning, sensor, capture.duration_s, frame_s) * weights, axis=1)
+            strength = _strength(own, expected, _bands(binning, sensor, capture.duration_s, frame_s), binning, frame_s)
             strengths.append(strength / (np.median(strength[strength >= np.percentile(strength, 95) / 3]) + TINY))
     strength = np.max(strengths or [[1.0]], axis=0)
     hop_s = (round(_HOP_S / binning.step_s) or 1) * binning.step_s
@@ -162,6 +160,17 @@ def _lit_part(timeline: Timeline, capture: Capture) -> tuple[float | None, float
     if not (lit := [(first, stop) for first, stop in runs if (stop - first) * hop_s > frame_s] or runs):
         return None, None
     return lit[0][0] * hop_s or None, None if lit[-1][1] == len(strength) else (lit[-1][1] - 1) * hop_s
+
+
+def _strength(sources: list[Source], expected: Floats, seen: Floats, binning: Binning, frame_s: float) -> Floats:
+    """Of these waves in each frame: by the bands that they fill or, for a sweep, by all that it passes through."""
+    if sweeps := [source.wave for source in sources if isinstance(source.wave, Sweep)]:
+        passed_hz = np.concatenate([np.linspace(float(wave.start), float(wave.stop), 200) for wave in sweeps])
+        return np.linalg.norm(seen * np.any([_bands_of(binning, frame_s, hz) for hz in passed_hz], axis=0), axis=1)
+    weights = np.median(expected, axis=0)
+    is_lamp = np.any([_bands_of(binning, frame_s, hz) for hz in (50, 60, 100, 120)], axis=0)
+    weights *= ~is_lamp if weights[~is_lamp].sum() > 0.4 * weights.sum() else 1
+    return np.sum(seen * weights, axis=1)
 
 
 def _risen_part(timeline: Timeline, capture: Capture) -> tuple[float | None, float | None]:
