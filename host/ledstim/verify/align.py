@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from ledstim.arrays import Bools, Floats, Ints, true_runs
+from ledstim.stimulus.samples import Samples
 from ledstim.stimulus.schedule import Schedule
 from ledstim.stimulus.timeline import Timeline
 from ledstim.stimulus.tones import Sweep
@@ -163,12 +164,14 @@ def _lit_part(timeline: Timeline, capture: Capture) -> tuple[float | None, float
 
 
 def _strength(sources: list[Source], expected: Floats, seen: Floats, binning: Binning, frame_s: float) -> Floats:
-    """Of these waves in each frame: by the bands that they fill or, for a sweep, by all that it passes through."""
+    """Of these waves in each frame: by the bands that they fill, or by all that they may pass through."""
+    is_lamp = np.any([_bands_of(binning, frame_s, hz) for hz in (50, 60, 100, 120)], axis=0)
     if sweeps := [source.wave for source in sources if isinstance(source.wave, Sweep)]:
         passed_hz = np.concatenate([np.linspace(float(wave.start), float(wave.stop), 200) for wave in sweeps])
         return np.linalg.norm(seen * np.any([_bands_of(binning, frame_s, hz) for hz in passed_hz], axis=0), axis=1)
+    if any(isinstance(source.wave, Samples) for source in sources):
+        return np.linalg.norm(seen * ~is_lamp, axis=1)
     weights = np.median(expected, axis=0)
-    is_lamp = np.any([_bands_of(binning, frame_s, hz) for hz in (50, 60, 100, 120)], axis=0)
     weights *= ~is_lamp if weights[~is_lamp].sum() > 0.4 * weights.sum() else 1
     return np.sum(seen * weights, axis=1)
 
