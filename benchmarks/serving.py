@@ -1,4 +1,8 @@
-"""What `ledstim serve` adds to a call: the same calls made through the Python client, and directly."""
+"""What `ledstim serve` adds to a call: the same calls made through the Python client, and directly.
+
+Each is timed from when it was due. A program that shares the stream's interpreter waits for that as it wakes, and a
+client within its call.
+"""
 
 import json
 import os
@@ -13,7 +17,7 @@ import numpy as np
 import ledstim
 from ledstim.remote.clients.ledstim_client import Ledstim
 
-CALLS, TARGET_MS = 2000, 2.0
+CALLS, PAUSE_S, TARGET_MS = 2000, 0.003, 2.0
 
 
 def times_ms(rig: Any) -> dict[str, list[float]]:
@@ -23,10 +27,10 @@ def times_ms(rig: Any) -> dict[str, list[float]]:
     found: dict[str, list[float]] = {name: [] for name in calls}
     for _ in range(CALLS):
         for name, call in calls.items():
-            time.sleep(0.003)
-            began_s = time.perf_counter()
+            due_s = time.perf_counter() + PAUSE_S
+            time.sleep(PAUSE_S)
             call()
-            found[name].append(1000 * (time.perf_counter() - began_s))
+            found[name].append(1000 * (time.perf_counter() - due_s))
     return found
 
 
