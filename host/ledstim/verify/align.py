@@ -154,7 +154,7 @@ def _lit_part(timeline: Timeline, capture: Capture) -> tuple[float | None, float
             expected = _bands(binning, Showings(own), min(timeline.duration_s, 5 * frame_s), frame_s)
             strength = _strength(own, expected, _bands(binning, sensor, capture.duration_s, frame_s), binning, frame_s)
             strengths.append(strength / (np.median(strength[strength >= np.percentile(strength, 95) / 3]) + TINY))
-    strength = np.max(strengths or [[1.0]], axis=0)
+    strength = np.max(strengths or [np.ones(1)], axis=0)
     hop_s = (round(_HOP_S / binning.step_s) or 1) * binning.step_s
     runs = true_runs(strength > (1 + min(strength.min(), 0.3)) / 2)
     # A click, such as a filter's at the start, fills one frame or less.
