@@ -1,47 +1,32 @@
 """Live control: changing the light while it plays."""
 
 import atexit
-import itertools
 import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial, wraps
-from numbers import Integral
+from functools import wraps
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, Self
 
-from ledstim.errors import BadInput, TooLate, suggest
+from ledstim.errors import BadInput, suggest
 from ledstim.files import units
 from ledstim.files.display import Shown
 from ledstim.files.documents import BadKey
+from ledstim.playing.changer import Changer, has_waves
 from ledstim.playing.session import Options, Session
 from ledstim.rig.rig import Rig
 from ledstim.runs.responses import Response
-from ledstim.stimulus.changes import LIVE, Change, Lit
-from ledstim.stimulus.clock import Clock
+from ledstim.stimulus.changes import LIVE, Lit
 from ledstim.stimulus.protocol import FIXATION, Protocol
 from ledstim.stimulus.schedule import Schedule
 from ledstim.stimulus.stimuli import spread
-from ledstim.stimulus.timeline import SYNC, Output, Span, Timeline
+from ledstim.stimulus.timeline import SYNC, Timeline
 from ledstim.stimulus.wave import Steady, Wave
 from ledstim.verify.verdict import Verdict
 
 _POLL_S = 0.002
-_PROBE_S = Fraction(1, 20)  # of a change, tried against the device's limits
-_TRIES = 3  # to rewrite a queue, which meanwhile drains, before a change is put behind it
-_IN_PLACE_OF = {
-    "modulation": "frequency",
-    "frequency": "frames",
-    "phase": "offset",
-    "bits": "taps",
-    "taps": "bits",
-    "file": "values",
-    "width": "duty",
-    "duty": "width",
-    "frequencies": "parts",
-}
 
 _P = ParamSpec("_P")
 Leds = str | Sequence[str]
@@ -82,7 +67,6 @@ class Live(Shown):
         self._answered = 0  # how many responses `wait_for_response` has gone through
         also = tuple(output for output in rig.outputs if output != SYNC)
         self._session = Session(schedule, rig, replace(options, also=also, responsive=True))
-        self._latest = 0  # the sample of the last change with no `at`, which the next must not overtake
         self._is_open, self._judge = False, judge
         self._verdict: Verdict | None = None
 
@@ -95,7 +79,7 @@ class Live(Shown):
         if hasattr(self, "_stream"):
             raise BadInput("this run is over; for another, call ledstim.open_rig again")
         session = self._session.__enter__()
-        self._stream, self._is_open = session.stream, True
+        self._stream, self._changer, self._is_open = session.stream, Changer(session), True
         if session.on_virtual_clock:
             self._stream.hold_at = 0
         session.interrupts.raising = True
@@ -193,24 +177,24 @@ class Live(Shown):
         A setting is one value for all, or a list with one for each. Phase carries on unless `phase` is given.
         """
         names = self._names(leds)
-        own = {} if "wave" in settings else {led: self._settings_kept(led, settings, at) for led in names}
+        own = {} if "wave" in settings else {led: self._changer.settings_kept(led, settings, at) for led in names}
         try:
             waves = spread(settings | own | {"leds": names}, tuple(names), None)
         except BadKey as mistake:
             raise BadInput(": ".join([*map(str, mistake.key), str(mistake)])) from None
-        self._try_out(waves, at)
+        self._changer.try_out(waves, at)
 
         def carried(sample: int) -> dict[str, Any]:
             lit = {}
             for led, wave in waves.items():
-                before, elapsed_s = self._shown(led, sample), Fraction(0)
+                before, elapsed_s = self._changer.shown(led, sample), Fraction(0)
                 if before and keep_phase and "phase" not in settings:
                     clock = before.clock
                     wave, elapsed_s = wave.continuing(before.wave, sample / clock.rate_hz - clock.origin_s)
                 lit[led] = Lit.model_construct(wave=wave, elapsed=elapsed_s)
             return {"lit": lit}
 
-        return self._apply("show", marker, at, carried, _has_waves(waves))
+        return self._changer.apply("show", marker, at, carried, has_waves(waves))
 
     @_announced
     def flash(
@@ -233,21 +217,21 @@ class Live(Shown):
             raise BadInput(f"a flash of {duration!r} is shorter than one sample")
         wave = Steady(colour=(colour or cue.colour).lower(), level=units.Level.parse(level or cue.level))
         waves: dict[str, Wave] = dict.fromkeys(self._names(leds), wave)
-        self._try_out(waves, at)
+        self._changer.try_out(waves, at)
         details = {"lit": {led: Lit(wave=wave) for led in waves}, "samples": samples}
-        return self._apply("cue", marker, at, lambda _: details)
+        return self._changer.apply("cue", marker, at, lambda _: details)
 
     @_announced
     def off(self, leds: Leds | None = None, *, marker: int = 0, at: int | None = None) -> int:
         """Darken these LEDs, or all. Changes that are scheduled for later still come."""
         names = self._names(leds or list(self._session.rig.leds))
-        return self._apply("off", marker, at, lambda _: {"leds": names})
+        return self._changer.apply("off", marker, at, lambda _: {"leds": names})
 
     @_announced
     def marker(self, code: int, *, at: int | None = None) -> int:
         if not code:
             raise BadInput("a marker is a whole number from 1 to 255, not 0")
-        return self._apply("marker", code, at)
+        return self._changer.apply("marker", code, at)
 
     def wait(self, seconds: float | str) -> None:
         """Let this much more be played. A fault of the stream is raised here, as in every other call."""
@@ -303,7 +287,7 @@ class Live(Shown):
         with self._stream.lock:
             agenda = self._session.agenda
             scheduled = len(agenda.settled) + len(agenda)
-            end = self._apply("stop", 0, None)
+            end = self._changer.apply("stop", 0, None)
             if dropped := scheduled - sum(change.kind != "stop" for change in agenda.until(end)):
                 self._session.note(f"The run was stopped before {dropped} of its scheduled changes.")
         self._stream.hold_at = math.inf
@@ -324,102 +308,3 @@ class Live(Shown):
             if name not in known:
                 raise BadInput(f"rig {self._session.rig.name} has no LED '{name}'; {suggest(name, known)}")
         return names
-
-    def _sample_for(self, at: int | None, waves: bool) -> int:
-        earliest = self._stream.earliest_for(waves)
-        if at is not None and (isinstance(at, bool) or not isinstance(at, Integral)):
-            raise BadInput(f"at is a whole number of samples, not {at!r}; sample_at gives the one for a time")
-        if at is not None and at < earliest:
-            self._stream.announce(None)
-            raise _too_late(at, self._stream.earliest_for(waves))
-        return max(earliest, self._latest) if at is None else int(at)
-
-    def _shown(self, led: str, sample: int) -> Span | None:
-        spans = [track.at(sample) for output, track in self._stream.timeline.tracks.items() if output.led == led]
-        return next((span for span in spans if span and span.stimulus != "cue"), None)
-
-    def _settings_kept(self, led: str, settings: dict[str, Any], at: int | None) -> dict[str, Any]:
-        with self._stream.lock:
-            if not (span := self._shown(led, sample := self._sample_for(at, True))):
-                raise BadInput(f"{led} is dark, so there is no wave to alter; give one, as in wave='sin'")
-            changes = reversed(self._session.agenda.until(sample))
-            latest = (c.lit[led].wave for c in changes if c.kind == "show" and c.lit and led in c.lit)
-            variants = self._session.schedule.protocol.variants
-            wave = next(latest) if span.stimulus == LIVE else variants.get(span.stimulus, {}).get(led, span.wave)
-        kept, (low, high) = wave.stored(), wave.levels
-        if "low" in kept and settings.keys() & {"bias", "span"}:
-            del kept["low"], kept["high"]
-            kept |= {
-                "bias": replace(low, value=(high.value + low.value) / 2),
-                "span": replace(low, value=(high.value - low.value) / 2),
-            }
-        dropped = {*settings, *(_IN_PLACE_OF.get(key) for key in settings), "phase", "carrier_phase"}
-        return {key: value for key, value in kept.items() if key not in dropped}
-
-    def _try_out(self, waves: dict[str, Wave], at: int | None) -> None:
-        """Refuse what the rig or its link could not play, beside all that is playing."""
-        session, rate_hz = self._session, self._stream.timing.rate_hz
-        probe = Timeline(session.schedule.protocol, rate_hz, round(_PROBE_S * rate_hz))
-        playing = {}
-        if _has_waves(waves) and not session.rig.screen:  # where one target is no burden to another
-            with self._stream.lock:
-                sample, tracks = self._sample_for(at, True), self._stream.timeline.tracks
-                playing = {output: span.wave for output, track in tracks.items() if (span := track.at(sample))}
-        fresh = {Output(led, single.colour): single for led, wave in waves.items() for single in wave.by_colour()}
-        for output, wave in (playing | fresh).items():
-            session.drive.check_wired(output)
-            probe.track(output).spans.append(Span(0, probe.samples, wave, Clock(rate_hz), LIVE))
-        if _has_waves(waves):
-            session.device.check(probe, session.drive)
-        else:  # which cannot burden a link, and must be quick
-            session.drive.check(probe)
-
-    def _apply(
-        self,
-        kind: Any,
-        marker: int,
-        at: int | None,
-        details: Callable[[int], dict[str, Any]] = lambda _: {},
-        waves: bool = False,
-    ) -> int:
-        self._check()
-        if type(marker) is bool or marker not in range(256):
-            raise BadInput(f"a marker is a whole number from 1 to 255, not {marker!r}")
-        self._session.drive.check_marker(int(marker))
-        stream = self._stream
-
-        def make(sample: int) -> Change:
-            return Change(sample=sample, kind=kind, marker=int(marker), **details(sample))
-
-        with self._session.interrupts.held(), stream.lock:
-            for attempt in itertools.count():
-                # A second miss is hardly chance: the change is longer than it seemed, or the link is slow.
-                sample = self._sample_for(at, waves or attempt > 1)
-                sample = max(sample, stream.written) if attempt >= _TRIES else sample
-                if sample >= stream.timeline.samples:
-                    if kind == "stop":
-                        break
-                    why = "the run is over" if at is None else f"the run ends at sample {stream.timeline.samples}"
-                    raise BadInput(f"{why}, so nothing more can be changed")
-                if self._add(sample, partial(make, sample), marker):
-                    break
-                stream.announce(0 if at is None and kind != "stop" else None)
-                if at is not None:
-                    raise _too_late(at, max(at + 1, stream.earliest_for(waves)))
-            self._latest = sample if at is None else self._latest
-        return sample
-
-    def _add(self, sample: int, make: Callable[[], Change], marker: int) -> bool:
-        stream = self._stream
-        try:
-            return bool(self._session.agenda.add(stream.timeline, sample, make, partial(stream.rewrite, sample)))
-        except BadKey as mistake:
-            raise BadInput(f"marker {marker}: {mistake}") from None
-
-
-def _has_waves(waves: dict[str, Wave]) -> bool:
-    return not all(isinstance(wave, Steady) for wave in waves.values())
-
-
-def _too_late(at: int, earliest: int) -> TooLate:
-    return TooLate(f"it is too late for sample {at}; the earliest that can be changed is {earliest}", earliest)
