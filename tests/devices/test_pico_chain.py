@@ -37,6 +37,15 @@ def test_a_dead_led_is_named_among_twelve_on_one_photodiode():
     assert {check.led for check in verdict.checks if check.status != "pass"} == {"t17"} and failed(verdict)
 
 
+def test_a_brief_fault_names_every_led_that_it_may_be_of():
+    dropout = {"at": "1.0005 s", "length": "90 ms", "leds": ["t20"]}
+    verdict = judged(CODES, bench_rig("mock-pico-36", faults={"dropout": dropout}))
+    assert verdict.verdict == "fail" and all(
+        "t20" in each.led for each in verdict.incidents if each.kind == "wrong bit"
+    )
+    assert "t20" in verdict.trials[0].why
+
+
 def test_leds_that_cannot_be_told_apart_do_not_pass():
     verdict = judged(ledstim.steady_protocol("square", ["t1", "t2"], duration=2, frequency=10), "mock-pico-36")
     assert verdict.verdict == "inconclusive" and "cannot be told apart" in verdict.trials[0].why

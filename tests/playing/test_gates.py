@@ -1,5 +1,7 @@
 """Waits that a Pico ends by itself."""
 
+from pathlib import Path
+
 import pytest
 
 import ledstim
@@ -82,6 +84,15 @@ def test_what_a_gate_cannot_keep_back_goes_through_the_computer_and_says_so(old,
     rig = rig_with(PULSES, leds={"fixation": {"green": "gp2"}, "right": {"green": "gp16"}})
     run = played(write("p.toml", PROTOCOL.replace(old, new)), rig, duration=2)
     assert 10 < delays(run)[-1] < 500 and why in late_notes(run)[0]
+
+
+def test_a_trigger_during_a_stall_plays_what_was_queued_and_the_folder_says_what_is_missing():
+    rig = rig_with(PULSES | {"at": "1 s"}).changed(simulation={"faults": {"stall": {"at": "0.01 s", "length": 1.2}}})
+    text = PROTOCOL.replace("[{ wait", '[{ duration = "350 ms" }, { wait')
+    with pytest.raises(ledstim.DeviceFault):
+        played(write("p.toml", text), rig, out=Path("r"))
+    run = RunFolder.open("r")
+    assert run.responses or any("could not be collected" in note for note in run.record.notes)
 
 
 def test_a_pause_that_is_asked_for_at_a_gate_comes_after_its_trial(monkeypatch):

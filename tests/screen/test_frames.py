@@ -52,6 +52,28 @@ def test_a_frame_fails_exactly_the_trials_that_it_touches(fault, at_s, expected)
     assert ("software did not" in incident.cause) == (fault == "unnoticed_drop_at")
 
 
+@pytest.mark.parametrize(
+    ("lit", "rest", "dropped", "expected"),
+    [
+        (1, 30, [32], "pfp"),
+        (1, 30, [32, 33, 34], "pfp"),
+        (1, 30, [33], "ppp"),
+        (30, 30, [90], "pfp"),
+        (1, 0, [2], "pff"),
+    ],
+)
+def test_a_lit_frame_that_stays_past_its_trial_fails_it(lit, rest, dropped, expected):
+    text = f"""
+    leds = ["left", "right", "top"]
+    steps = [{{ do = "trial", each = "all", trial = true {', between = "rest"' * bool(rest)} }}, {{ duration = 1 }}]
+    sequences.trial = [{{ cue = "target", duration = "{lit}/60 s" }}]
+    sequences.rest = [{{ duration = "{rest or 1}/60 s" }}]
+    """
+    text += 'stimuli.unused.wave = "steady"'
+    rig = screen(60, faults={"unnoticed_drop_at": [f"{frame}/60 s" for frame in dropped]})
+    assert statuses(judged(write("p.toml", text), rig)) == expected
+
+
 def test_a_fault_in_the_rigs_file_is_found_again_in_the_folder(cli):
     rig = edited("rig", "mock-screen", 'noise = "2.5 mV"', '[simulation.faults]\ndropped_frame_at = "1.5 s"')
     first = cli("run", "speller-240hz", "--rig", rig, "--duration", 3, "--out", "run", "--json")

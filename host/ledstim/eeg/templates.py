@@ -25,7 +25,10 @@ def cut_cycles(trials: Floats, period: float) -> Floats:
     length = round(period)
     count = int((trials.shape[2] + 1) / period)
     if not count or length < 2:
-        raise BadInput(f"training trials of {trials.shape[2]} samples hold no whole cycle of {period:.6g}")
+        raise BadInput(
+            f"training trials of {trials.shape[2]} samples hold no whole cycle of {period:.6g}; "
+            "all are cut to the shortest, so none may end early, as on a response"
+        )
     if abs(period - length) < 1e-9 and count * length <= trials.shape[2]:
         return trials[..., : count * length].reshape(*trials.shape[:2], count, length)
     at = np.rint((np.arange(count)[:, None] + np.arange(length) / length) * period).astype(int)

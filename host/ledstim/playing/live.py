@@ -2,6 +2,7 @@
 
 import atexit
 import math
+import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -10,7 +11,7 @@ from functools import wraps
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, Self
 
-from ledstim.errors import BadInput, suggest
+from ledstim.errors import BadInput, LedstimError, suggest
 from ledstim.files import units
 from ledstim.files.display import Shown
 from ledstim.files.documents import BadKey
@@ -95,7 +96,10 @@ class Live(Shown):
         return self._verdict
 
     def _abandon(self) -> None:
-        self.__exit__(KeyboardInterrupt, KeyboardInterrupt(), None)
+        try:
+            self.__exit__(KeyboardInterrupt, KeyboardInterrupt(), None)
+        except LedstimError as fault:  # nobody is left to catch it
+            print(f"ledstim: {fault}", file=sys.stderr)
 
     def __enter__(self) -> Self:
         return self.open()

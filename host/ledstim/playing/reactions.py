@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left
 
 from ledstim.errors import BadInput
+from ledstim.files.units import show
 from ledstim.playing.editor import Editor
 from ledstim.playing.gates import Gates
 from ledstim.playing.session import Session
@@ -52,7 +53,7 @@ class Reactions:
                     self._editor.hold_at_wait()
             if wait and stream.played - wait.event.start > _PATIENCE_S * stream.timing.rate_hz:
                 names = " or ".join(wait.step.wait_for or ())
-                raise BadInput(f"the simulated bench did not press {names} for {_PATIENCE_S} s; add simulation.presses")
+                raise BadInput(f"the simulated bench did not press {names} for {_PATIENCE_S} s; see simulation.presses")
 
     def finish(self) -> None:
         """Once the stream has ended, for whatever reason."""
@@ -60,6 +61,9 @@ class Reactions:
         if session.stream.opened_at:
             self._press = self._press or next(filter(self._ends_wait, session.responses[self._seen :]), None)
             self._pass_gate()
+        rate_hz = session.stream.timing.rate_hz
+        if session.rig.inputs and session.played - session.sensed > session.stream.timing.block_samples:
+            session.note(f"Any presses after {show(max(0, session.sensed) / rate_hz, 's')} could not be collected.")
         if self._late_s:
             why = self._gates.hindrance or "their input came before the device had what follows"
             count, most_ms = len(self._late_s), 1000 * max(self._late_s)
@@ -99,7 +103,7 @@ class Reactions:
     def _end_wait(self, press: Response | None) -> None:
         wait, timing = self._awaited(), self._session.stream.timing
         assert wait
-        end = self._editor.end_wait(wait.event, press.input if press else "")
+        end = self._editor.end_wait(wait.event, press.input if press else " or ".join(wait.step.wait_for or ()))
         late_s = float((end - press.sample) / timing.rate_hz) if press else 0
         if timing.gate_debounce_samples >= 0 and late_s > _PROMPT_S:
             self._late_s.append(late_s)

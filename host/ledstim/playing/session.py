@@ -297,9 +297,10 @@ def _notes(device: Device, nominal: Timeline, timing: Timing, channels: Channels
         )
     if nominal.markers and not rig.marker_lines:
         notes.append("The rig has no marker lines: no TTL code is sent, and markers are in events.tsv only.")
-    if nominal.protocol.inputs and rig.device.type == "nidaq":
+    if nominal.protocol.inputs and not timing.rewrite_samples:
         late_s = float((timing.queue_samples + 2 * timing.block_samples) / timing.rate_hz)
-        notes.append(f"A step ends about {late_s:.2g} s after its input; 'ledstim doctor' says how to shorten that.")
+        advice = "lower device.queue" if rig.screen else "'ledstim doctor' says how"
+        notes.append(f"A step ends about {late_s:.2g} s after its input; {advice} to shorten that.")
     if not channels.inputs and not rig.screen:
         notes.append("No photodiode watches these LEDs: the light was not verified.")
     return tuple(notes)

@@ -77,7 +77,7 @@ class Pico(Device):
         self._levels: int | None = None
         self._most_frames = self._identity.most_transfers // max(1, len(self._pins)) - 2 * longest
         note = f"Levels are rounded to the nearest of {frames.period} PWM steps."
-        notes = (note, *ripple.calibration_notes(self.rig, channels.analog))
+        notes = (note, *ripple.calibration_notes(self.rig, channels.analog)) if channels.analog else ()
         rewrite = round(_LATENCY_S * frames.rate_hz)
         timing = Timing(frames.rate_hz, frames.block, frames.queue, ADC_LIMITS_V, notes=notes, rewrite_samples=rewrite)
         return replace(timing, gate_debounce_samples=_LONGEST_DEBOUNCE)
@@ -129,7 +129,8 @@ class Pico(Device):
         is_cable = link.was_damaged_since(status.accepted - 2 * self._queue)
         if status.state == wire.UNDERRUN:
             cause = cable if is_cable else "this computer fell behind: close other programs, or lengthen device.queue"
-            raise Underrun(f"the Pico ran out of samples at frame {status.accepted} and went dark (underrun); {cause}")
+            frame = status.accepted + status.waited
+            raise Underrun(f"the Pico ran out of samples at frame {frame} and went dark (underrun); {cause}")
         if status.state == wire.SAMPLES_LOST:
             cause = cable if is_cable else "close other programs, or lower device.rate"
             raise DeviceFault(f"photodiode samples could not be collected in time, so the Pico went dark; {cause}")

@@ -18,6 +18,7 @@ _CORNER = (
     "or places, nor their own lag, which is up to a frame longer lower down."
 )
 _MOST_INCIDENTS, _MOST_EXCERPTS = 200, 12
+_BRIEF = 10  # frames: light that is shorter grows by more than a tenth with one more
 _SHARED = 64  # refreshes, whose times share their error, as they come from one smoothed curve
 
 
@@ -68,6 +69,15 @@ class _Examination:
         spans = (span for track in self._timeline.tracks.values() for span, _, _ in track.within(start, stop))
         return bool(self._trials(start, stop)) or any(not isinstance(span.wave, Steady) for span in spans)
 
+    def _has_outstayed(self, start: int, stop: int) -> bool:
+        """Whether the frame that stayed in place of these spoils its own step, which may have ended with it.
+
+        One frame more of long light is no fault of its trial, if it falls in the next and is charged to that.
+        """
+        lit = [span for track in self._timeline.tracks.values() if (span := track.at(start - 1))]
+        is_slight = stop - start == 1 and bool(self._trials(start, stop))
+        return any(span.stop == start and (not is_slight or span.stop - span.start < _BRIEF) for span in lit)
+
     def _witnessed(self, reading: Reading | None) -> tuple[Bools, Bools, Bools]:
         """For each frame: the software left it out; the photodiode saw another; the photodiode is sure."""
         is_skipped, is_other, is_sure = np.zeros((3, self._count), bool)
@@ -91,9 +101,10 @@ class _Examination:
                 if len(self.incidents) < _MOST_EXCERPTS:
                     excerpt = incidents.around(start, self._rate_hz, reading, photodiode, self._played.seed)
                     incident = replace(incident, excerpt=excerpt)
-            trials = tuple(label for label in self._trials(start, stop) if "trial" in label)
+            first = start - self._has_outstayed(start, stop)
+            trials = tuple(label for label in self._trials(first, stop) if "trial" in label)
             self.incidents.append(replace(incident, trials=trials))
-            counted += [(self.incidents[-1], self._times(start, stop))] * self._matters(start, stop)
+            counted += [(self.incidents[-1], self._times(first, stop))] * self._matters(first, stop)
         if idle := len(self.incidents) - len(counted):
             self.docket.notes.append(f"{idle} of the incidents came between trials, while nothing flickered.")
         unsure = [self._times(*run) for run in true_runs(~(is_sure | is_other | is_skipped)) if self._matters(*run)]

@@ -60,7 +60,9 @@ def judge(
             _judge_clock(docket, account, clock)
     _judge_unwatched(docket, chosen)
     if any(len({source.output.led for source in account.bench.sources}) > 1 for account in accounts):
-        docket.notes.append("A photodiode that several LEDs share cannot show whether their wires are swapped.")
+        docket.notes.append(
+            "A photodiode that several LEDs share cannot show swapped wires, nor always whose a brief fault is."
+        )
     if docket.capture.free_running:
         _spare_if_brief(docket, sources, min(last_s, timeline.duration_s) - max(first_s, 0))
     elif docket.capture.sensors:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import groupby
 
 from ledstim.arrays import Floats
 from ledstim.verify.explain.account import Account, Departure
@@ -116,12 +117,19 @@ def _joined(departures: list[Departure]) -> list[Departure]:
     return found
 
 
+def _bit_time(bit: tuple[Source, float]) -> float:
+    return round(bit[1], 3)
+
+
 def _named(departure: Departure) -> Iterator[Fault]:
     start_s, stop_s, share, lit, hz, bits, is_doubtful = departure
     at = f", strongest at {hz:.3g} Hz" * bool(hz)
-    for source, at_s in bits:
-        times = at_s, at_s + float(source.wave.shortest_s or 0)
-        yield Fault("bit errors", "wrong bit", times, "it has the other value", [source], 0, is_doubtful)
+    for at_s, own in groupby(sorted(bits, key=_bit_time), _bit_time):
+        suspects = list(dict.fromkeys(source for source, _ in own))
+        times, cause = (at_s, at_s + float(suspects[0].wave.shortest_s or 0)), "it has the other value"
+        if len({source.output.led for source in suspects}) > 1:
+            cause = "one of these has the other value, or went out; the photodiode that they share cannot tell which"
+        yield Fault("bit errors", "wrong bit", times, cause, suspects, 0, is_doubtful)
     if not lit:
         cause = f"light where the LEDs should be dark{at}: an LED was on, or something flashed in the room"
         yield Fault("dark", "stray light", (start_s, stop_s), cause, lit, share, is_doubtful)
