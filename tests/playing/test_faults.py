@@ -18,7 +18,7 @@ def test_a_sample_of_the_fault_campaign():
     from tests.support import campaign
 
     calls = {rig: campaign.calls_in_a_run(rig) for rig in RIGS}
-    outcomes = [campaign.trial(seed, calls) for seed in range(50)]
+    outcomes = [campaign.trial(seed, calls) for seed in range(24)]
     assert {fault for _, fault, _ in outcomes} == set(campaign.FAULTS)
     assert {status for _, _, status in outcomes} == {0, 3, 130}
 

@@ -18,6 +18,7 @@ class Interrupts:
     def __init__(self) -> None:
         self.pending = ""
         self.raising = False
+        self._signals = 0
         self._restore = ExitStack()
 
     def __enter__(self) -> Self:
@@ -31,7 +32,7 @@ class Interrupts:
         return self
 
     def _note(self, number: int, _: object) -> None:
-        self.pending = signal.Signals(number).name
+        self.pending, self._signals = signal.Signals(number).name, self._signals + 1
         if self.raising:
             self.raising = False  # a second Ctrl-C must not break the clean-up of the first
             raise KeyboardInterrupt
@@ -56,12 +57,12 @@ class Interrupts:
         if not self.raising or threading.current_thread() is not threading.main_thread():
             yield
             return
-        self.raising = False
+        self.raising, before = False, self._signals
         try:
             yield
         finally:
             self.raising = True
-        if self.pending:
+        if self._signals > before:  # and not for a stop that another thread has asked for
             self.raising = False
             raise KeyboardInterrupt
 
