@@ -75,7 +75,7 @@ def test_matching_gives_every_led_the_same_swing():
     assert swings == pytest.approx([0.4 * 2 * 0.9] * 4, rel=0.005)
 
 
-@pytest.mark.parametrize("preset", ["mock-daq", "mock-pico"])
+@pytest.mark.parametrize("preset", ["mock-daq", pytest.param("mock-pico", marks=pytest.mark.slow)])
 def test_the_daily_check_names_the_cause(preset):
     greens = [f"{led}.green" for led in LEDS]
     calibrate(bench_rig(preset), greens)

@@ -77,6 +77,7 @@ def test_a_perfect_led_calibrates_as_straight(rate_hz):
 
 
 @pytest.mark.parametrize("rate_hz", [*RATES_HZ, 2000])
+@pytest.mark.slow
 def test_a_calibration_with_one_conversion_a_frame_still_plays_and_is_pointed_out(rate_hz):
     def is_told(verdict):
         return any("top.green is bent" in note and "'ledstim calibrate'" in note for note in verdict.notes)

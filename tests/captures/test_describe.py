@@ -34,7 +34,9 @@ def test_fm_is_known_by_its_target_and_drift_does_not_hide_flicker():
     assert fundamental_hz(t**2 / 5 + 0.3 * np.sin(2 * np.pi * 12 * t), 10_000) == pytest.approx(12, abs=0.01)
 
 
-@pytest.mark.parametrize("count", [300, 5000, 100_000])
+@pytest.mark.parametrize(
+    "count", [300, pytest.param(5000, marks=pytest.mark.slow), pytest.param(100_000, marks=pytest.mark.slow)]
+)
 def test_nothing_is_found_where_nothing_repeats(count):
     t = np.linspace(0, 1, count)
     for seed in range(8 if count < 1000 else 3):

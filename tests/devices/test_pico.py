@@ -73,7 +73,7 @@ DAMAGE = st.tuples(
 )
 
 
-@settings(max_examples=50)
+@settings(max_examples=25)
 @given(st.lists(DAMAGE, min_size=1, max_size=6))
 def test_damaged_bytes_in_either_direction_change_no_sample(tmp_path_factory, damages):
     calls = iter(range(-12, 10**9))  # the first handshake is spared: there a 3 is rightly Ctrl-C

@@ -48,6 +48,7 @@ def test_a_device_that_is_not_there_is_a_finding(cli):
     assert outcome.status == 1 and statuses(outcome)["device"] == "fail"
 
 
+@pytest.mark.slow
 def test_a_device_that_departs_from_its_mock_is_told(cli):
     fault = 'model = "USB-6229"\nfaults.missing_routes = ["input clock"]'
     outcome = cli("doctor", "--rig", edited("rig", "mock-daq", 'model = "USB-6229"', fault), "--json")

@@ -71,6 +71,7 @@ def test_run_simulate_decode_recovers_the_targets_and_shuffled_labels_fall_to_ch
     assert np.mean(shuffled) == pytest.approx(result["chance"], abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_model_is_driven_by_the_light_and_not_by_the_protocol(cli):
     short = edited("protocol", "study-sin", "repeat = 5", "repeat = 1")
     assert (
@@ -95,6 +96,7 @@ def test_the_model_is_driven_by_the_light_and_not_by_the_protocol(cli):
     assert "is no simulation" in cli("simulate", "out", "--out", "real.vhdr").err
 
 
+@pytest.mark.slow
 def test_the_closed_loop_example(capsys):
     pytest.importorskip("pylsl")
     runpy.run_path(str(Path(__file__).parents[2] / "examples" / "closed_loop.py"))

@@ -122,6 +122,7 @@ def test_with_many_leds_a_click_picks_the_scope_and_dark_stops_another_client(pa
     says(page, "#lost", "ledstim has ended")
 
 
+@pytest.mark.slow
 def test_the_page_and_the_terminal_both_answer_a_run(page):
     keyboard, terminal = pytest.importorskip("pty").openpty()
     with running(page, write("p.toml", QUESTIONS), stdin=terminal) as process:

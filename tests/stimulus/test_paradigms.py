@@ -71,7 +71,9 @@ def test_it_is_short_to_read_and_to_play_and_ends_with_a_marker(name):
     assert steps[-1].marker_code(None) == END
 
 
-@pytest.mark.parametrize("name", SHORT)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "speller-40")) for name in SHORT]
+)
 def test_it_passes_and_fails_with_a_dead_led(name):
     variables, led = SHORT[name]
     protocol, cut = ledstim.load_protocol(name, variables), 3 if name == "speller-40" else None

@@ -40,7 +40,7 @@ def planned(protocol, seed=1, waits=()):
         rate_hz=float(DEVICE_HZ),
         played_s=timeline.duration_s,
         ending=SimpleNamespace(samples_played=timeline.samples),
-        rig=SimpleNamespace(limits=SimpleNamespace(max=5)),
+        rig=SimpleNamespace(screen=None, limits=SimpleNamespace(max=5)),
     )
     return SimpleNamespace(timeline=timeline, record=record, path="run")
 

@@ -27,7 +27,7 @@ ON_THE_BENCH = {
 }
 
 
-@pytest.mark.parametrize("preset", ["mock-daq", "mock-pico"])
+@pytest.mark.parametrize("preset", ["mock-daq", pytest.param("mock-pico", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("fault", ON_THE_BENCH)
 def test_on_the_mock_rigs(preset, fault):
     check, changes, faults = ON_THE_BENCH[fault]

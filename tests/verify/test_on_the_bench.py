@@ -127,6 +127,7 @@ def test_a_rig_without_a_photodiode_plays_and_says_so(cli, benches):
     assert (outcome.status, "not verified" in outcome.out, "INCONCLUSIVE" in outcome.out) == (1, True, True)
 
 
+@pytest.mark.slow
 def test_dozens_of_leds_that_pulse_in_turn_are_not_taken_for_ac_coupling():
     """Their crosstalk looks like it, and a cue straight after flicker would then seem to have another level."""
     twice = '[{ do = "trial", each = ["t9", "t30"], trial = true }]'

@@ -34,6 +34,7 @@ def errors_over_bound(trials, rate_hz=2000, seconds=3, f=23.4, noise=0.1):
     return dict(zip(["frequency", "phase"], zip(ratios, coverages, strict=True), strict=True))
 
 
+@pytest.mark.slow
 def test_errors_are_near_the_cramer_rao_bound_and_intervals_hold_as_often_as_they_claim():
     for ratio, coverage in errors_over_bound(300).values():
         assert 0.85 < ratio < 1.5

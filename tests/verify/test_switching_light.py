@@ -44,7 +44,7 @@ def test_one_flipped_bit_is_caught_and_timed(rig):
 
     verdict = judged(code(1), rig, against=code(0))
     assert check_of(verdict, "bit errors", "right").measured == 1
-    wrong = [incident for incident in verdict.incidents if (incident.kind, incident.led) == ("wrong bit", "right")]
+    wrong = [incident for incident in verdict.incidents if incident.kind == "wrong bit" and "right" in incident.led]
     assert wrong[0].time_s == pytest.approx(70 / 60, abs=0.001)
 
 

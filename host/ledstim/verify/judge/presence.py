@@ -58,7 +58,7 @@ def is_present(docket: Docket, source: Source, account: Account, accounts: list[
         and gain.sd * source.amplitude > bench.noise_sd
     ):
         why = (
-            "it cannot be told apart from the other LEDs on its photodiode; give it its own, "
+            "it cannot be told apart from the other LEDs on its sensor; give it a photodiode of its own, "
             "or let 'ledstim doctor' test each in turn"
         )
         if len(bench.sensor.leds) == 1:
