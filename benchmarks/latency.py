@@ -10,6 +10,7 @@ import random
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
@@ -27,6 +28,7 @@ from ledstim.sim.bench import Bench
 from ledstim.sim.pico.wiring import BenchWorld
 
 LEDS, STALL_S = ["top", "right", "bottom", "left"], 0.003
+REFILLING_S = 0.1  # after new waves the link is full, and a further change would wait for it
 TARGETS_MS = {"flash": 10, "off": 10, "marker": 10, "one new wave": 30, "four new waves": 30}
 # A process that only sleeps, on one core, and tells when it was kept waiting. It has the stream's priority.
 WITNESS = f"""
@@ -78,16 +80,21 @@ class Light:
 
 
 @contextmanager
-def processes(*arguments: list[str]) -> Iterator[list[str]]:
-    """Gives their lines of output, once it is left."""
-    started = [subprocess.Popen([sys.executable, "-c", *own], stdout=subprocess.PIPE, text=True) for own in arguments]
+def stalls_told(programs: list[list[str]]) -> Iterator[list[str]]:
+    """Gives the witnesses' lines once it is left, and sums them up even if the run has failed."""
+    started = [subprocess.Popen([sys.executable, "-c", *own], stdout=subprocess.PIPE, text=True) for own in programs]
     lines: list[str] = []
+    readers = [threading.Thread(target=lines.extend, args=[process.stdout]) for process in started]
+    for reader in readers:
+        reader.start()
     try:
         yield lines
     finally:
-        for process in started:
+        for process, reader in zip(started, readers, strict=True):
             process.kill()
-            lines += process.communicate()[0].splitlines()
+            reader.join()
+        lengths_ms = [1000 * (float(after) - float(before) - 0.002) for before, after in map(str.split, lines)]
+        print(f"stalls of a core over {1000 * STALL_S:g} ms: {len(lines)}, the longest {max([0, *lengths_ms]):.0f} ms")
 
 
 def commands(live: Live) -> list[tuple[str, Callable[[], int]]]:
@@ -107,7 +114,7 @@ def commands(live: Live) -> list[tuple[str, Callable[[], int]]]:
 def measure(rig: str, minutes: float, busy_cores: int, light: Light, out: Path) -> None:
     spans, errors_s = defaultdict(list), []
     witnesses = [[WITNESS, str(core)] for core in range(os.cpu_count() or 1)]
-    with processes(*[["while True: pass"]] * busy_cores, *witnesses) as lines, ledstim.open_rig(rig, out=out) as live:
+    with stalls_told([["while True: pass"]] * busy_cores + witnesses) as lines, ledstim.open_rig(rig, out=out) as live:
         live.show(LEDS, wave="fm", frequency=[20, 23, 26, 29])
         live.wait(1)
         end_s = time.perf_counter() + 60 * minutes
@@ -117,11 +124,9 @@ def measure(rig: str, minutes: float, busy_cores: int, light: Light, out: Path) 
                 sample = command()
                 spans[name].append((asked_s, lit_s := light.zero_s + sample / live.rate_hz))
                 errors_s.append(live.time_of(sample) - lit_s)
-                time.sleep(random.uniform(0.05, 0.25))
+                time.sleep(random.uniform(0.05, 0.25) + REFILLING_S * ("wave" in name))
     stalls = np.array([line.split() for line in lines], float).reshape(-1, 2)
-    lengths_ms = 1000 * (stalls[:, 1] - stalls[:, 0] - 0.002)
     print(f"{rig}, {minutes:g} minutes with {busy_cores} busy cores and no underrun")
-    print(f"  stalls of a core over {1000 * STALL_S:g} ms: {len(stalls)}, the longest {max([0, *lengths_ms]):.0f} ms")
     for name, own in spans.items():
         asked_s, lit_s = np.array(own).T
         delays_ms, target_ms = 1000 * (lit_s - asked_s), TARGETS_MS[name] if rig == "mock-pico" else 325

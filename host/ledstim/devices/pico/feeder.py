@@ -14,7 +14,7 @@ from ledstim.devices.pico.link import Link
 from ledstim.devices.pico.queue import Part, Queue
 from ledstim_firmware import wire
 
-_SAFE_S = 0.1  # of a new wave leave with its rewrite, so that a stall of this computer cannot come between them
+_SAFE_S = 0.2  # of a new wave leave with its rewrite, so that a stall of this computer cannot come between them
 # From a command until its rewrite leaves. A command that was held up keeps its frame, while that can still be met.
 _PREPARING_S, _PREPARING_WAVES_S = 0.0035, 0.0125
 _LEAST_PREPARING_S, _LEAST_PREPARING_WAVES_S = 0.0005, 0.003
