@@ -95,7 +95,7 @@ def lit(port, **settings):
 
 
 def assert_left_whole(run_dir, why, bench):
-    wait_until((run_dir / "report.html").exists)
+    wait_until((run_dir / "verdict.json").exists)
     record = RunFolder.open(run_dir).record
     assert (record.ending.status, record.ending.dark, bench.is_dark) == ("completed", True, True)
     assert why in record.notes[-1] and json.loads((run_dir / "verdict.json").read_text())["verdict"] == "pass"
