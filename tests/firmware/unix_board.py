@@ -9,15 +9,20 @@ from ledstim.sim.pico import modules
 from ledstim.sim.pico.chip import Chip
 from ledstim.sim.pico.world import World
 
+SLOWER, LONGEST_STEP_US = 4, 30_000
+
 
 class Logged(World):
-    """Input 0 sees a quarter of GP0's level."""
+    """Input 0 sees a quarter of GP0's level. Time passes slowly, and not while this process is kept waiting."""
 
     def __init__(self, path):
         self.file = open(path, "wb")  # noqa: SIM115
+        self.looked_us, self.passed_us = time.ticks_us(), 0
 
     def now(self):
-        return time.ticks_us() / 1e6
+        before_us, self.looked_us = self.looked_us, time.ticks_us()
+        self.passed_us += min(time.ticks_diff(self.looked_us, before_us), LONGEST_STEP_US)
+        return self.passed_us / 1e6 / SLOWER
 
     def begin(self, period, conversions):
         self.inputs = [number for number, _ in conversions]
