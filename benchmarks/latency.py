@@ -27,16 +27,16 @@ from ledstim.runs.folder import RunFolder
 from ledstim.sim.bench import Bench
 from ledstim.sim.pico.wiring import BenchWorld
 
-LEDS, STALL_S = ["top", "right", "bottom", "left"], 0.003
+LEDS, STALL_S, RATE_HZ = ["top", "right", "bottom", "left"], 0.003, 10_000
 REFILLING_S = 0.1  # after new waves the link is full, and a further change would wait for it
 TARGETS_MS = {"flash": 10, "off": 10, "marker": 10, "one new wave": 30, "four new waves": 30}
 # A process that only sleeps, on one core, and tells when it was kept waiting. It has the stream's priority.
 WITNESS = f"""
 import os, sys, time
-from ledstim.playing.computer import raised_priority
+from ledstim.priority import raised_priority, real_time
 if hasattr(os, "sched_setaffinity"):
     os.sched_setaffinity(0, [int(sys.argv[1])])
-with raised_priority():
+with raised_priority(), real_time(3):
     while True:
         before = time.perf_counter()
         time.sleep(0.002)
@@ -48,13 +48,15 @@ with raised_priority():
 class Light:
     """When the simulated bench's clock started, and what it was given for `top` green, `top` red and the marker."""
 
-    def __init__(self) -> None:
-        self.zero_s, self.parts = 0.0, []
+    def __init__(self, minutes: float) -> None:
+        # Touched beforehand, since a virtual machine can take a third of a second to find a process more memory.
+        self.zero_s, self._first, self._given = 0.0, 0, np.ones((3, round((60 * minutes + 30) * RATE_HZ)), np.float32)
         begin, run, begin_pico = Bench.begin, Bench.run, BenchWorld.begin
 
         def begun(bench: Bench, *arguments: object, **keywords: object) -> None:
-            self.zero_s, self.parts = time.perf_counter() + float(bench._rig.lead_s), []
+            self.zero_s = time.perf_counter() + float(bench._rig.lead_s)
             begin(bench, *arguments, **keywords)
+            self._first = bench._sample
 
         def begun_pico(world: BenchWorld, *arguments: object) -> None:
             begin_pico(world, *arguments)
@@ -63,14 +65,14 @@ class Light:
         def ran(bench: Bench, count: int, driven: Mapping[str, Floats]) -> Floats:
             if driven:
                 watched = [*bench._terminals[:2], bench._terminals[-1]]
-                self.parts.append((bench._sample, np.array([driven[name] for name in watched], np.float32)))
+                self._given[:, bench._sample - self._first :][:, :count] = [driven[name] for name in watched]
             return run(bench, count, driven)
 
         Bench.begin, Bench.run, BenchWorld.begin = begun, ran, begun_pico
 
     def wrong_samples(self, run: RunFolder) -> int:
-        first, timeline = self.parts[0][0] - run.record.capture.lead_samples, run.timeline
-        given = np.hstack([rows for _, rows in self.parts])[:, -first:][:, : timeline.samples]
+        first, timeline = self._first - run.record.capture.lead_samples, run.timeline
+        given = self._given[:, -first:][:, : timeline.samples]
         wanted = np.zeros((3, timeline.samples))
         for row, colour in zip(wanted, ("green", "red"), strict=False):
             for span, start, stop in timeline.tracks["top", colour].within(0, timeline.samples):
@@ -146,7 +148,8 @@ if __name__ == "__main__":
     parser.add_argument("--minutes", type=float, default=1, help="on each rig")
     parser.add_argument("--busy-cores", type=int, default=0, help="how many other processes compute all the while")
     parser.add_argument("--rig", action="append", choices=["mock-pico", "mock-daq"])
-    options, watched = parser.parse_args(), Light()
+    options = parser.parse_args()
+    watched = Light(options.minutes)
     for preset in options.rig or ["mock-pico", "mock-daq"]:
         with tempfile.TemporaryDirectory() as folder:
             measure(preset, options.minutes, options.busy_cores, watched, Path(folder))

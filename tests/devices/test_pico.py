@@ -163,6 +163,17 @@ def test_damage_long_ago_does_not_make_a_stall_the_cables_fault(monkeypatch):
         assert device.link.resends == 2
 
 
+def test_blocks_that_are_sent_again_to_a_slow_board_do_not_make_it_the_cables_fault(monkeypatch):
+    with connect(pico()) as device:
+        playing = Playing(device, "fm-4", 60)
+        playing.until(5000)
+        monkeypatch.setattr(simulated, "_PACKET_S", 0.15)
+        with pytest.raises(DeviceFault) as error:
+            playing.until(50_000)
+        assert device.link.resends > 1 and "cable" not in str(error.value)
+        monkeypatch.undo()
+
+
 def test_a_stall_before_the_trigger_is_named_and_no_light_follows(benches):
     rig = bench_rig("mock-pico", trigger_at=5).changed(device={"wait_for_trigger": True})
     with connect(rig) as device:

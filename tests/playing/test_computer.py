@@ -1,5 +1,6 @@
 """What a run asks of the computer that it is on."""
 
+import os
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -10,7 +11,10 @@ import psutil
 import pytest
 import wakepy
 
+import ledstim
+from ledstim import priority
 from ledstim.devices.nidaq.device import NiDaq
+from ledstim.devices.pico.device import Pico
 from ledstim.playing import computer
 from ledstim.runs.folder import RunFolder
 from tests.support.helpers import played
@@ -91,3 +95,30 @@ sys.exit(execute(["devices"]) or execute(["run", "sin-4", "--rig", "mock-pico", 
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def may_be_real_time():
+    with priority.real_time() as is_raised:
+        return is_raised
+
+
+@pytest.mark.skipif(not may_be_real_time(), reason="this user may not schedule threads in real time")
+def test_a_live_change_on_a_pico_runs_in_real_time_and_the_caller_is_left_as_it_was(monkeypatch):
+    policies, rewrite = [], Pico.rewrite
+    monkeypatch.setattr(Pico, "rewrite", lambda *given: (policies.append(os.sched_getscheduler(0)), rewrite(*given))[1])
+    with ledstim.open_rig("mock-pico") as live:
+        live.wait(0.05)
+        live.marker(1)
+        with pytest.raises(ledstim.BadInput):
+            live.flash("nowhere")
+        assert policies[0] == os.sched_getscheduler(live.session.stream.native_id) == os.SCHED_RR
+        assert os.sched_getscheduler(0) == os.SCHED_OTHER
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux is asked")
+def test_a_user_who_may_not_have_real_time_goes_without(monkeypatch):
+    def refuse(*_):
+        raise PermissionError
+
+    monkeypatch.setattr(os, "sched_setscheduler", refuse)
+    assert not may_be_real_time()

@@ -13,7 +13,7 @@ from ledstim.rig.drive import Block, Channels, Drive
 from ledstim.rig.inputs import Edge
 from ledstim.rig.rig import Rig
 from ledstim.rig.screen.journal import Entry
-from ledstim.stimulus.timeline import Timeline
+from ledstim.stimulus.timeline import Output, Timeline
 
 GATE_SAMPLES = 3
 _SWITCH_OFF = "The LEDs MAY STILL BE LIT: switch off the LED driver, then run 'ledstim off'."
@@ -98,9 +98,10 @@ class Device(ABC):
         """How many of the last samples written a `rewrite` that is begun now could replace. New waves take longer."""
         return 0
 
-    def rewrite(self, block: Block) -> bool:
+    def rewrite(self, block: Block, kept: Sequence[Output] = ()) -> bool:
         """Replace the last samples written: all of them, or if it is too late none. Returns which.
 
+        The analog outputs that are `kept` stay as they were, whatever the block holds for them.
         Any thread may call this and `rewritable`.
         """
         return False

@@ -101,9 +101,17 @@ class Changer:
         return sample
 
     def _add(self, sample: int, make: Callable[[], Change], marker: int) -> bool:
-        stream = self._stream
+        timeline = self._stream.timeline
+
+        def ahead() -> dict[Output, list[tuple[Span, int, int]]]:
+            return {o: list(track.within(sample, self._stream.written)) for o, track in timeline.tracks.items()}
+
+        def confirm() -> bool:
+            return self._stream.rewrite(sample, [o for o, spans in ahead().items() if spans == before.get(o)])
+
+        before = ahead()
         try:
-            return bool(self._session.agenda.add(stream.timeline, sample, make, partial(stream.rewrite, sample)))
+            return bool(self._session.agenda.add(timeline, sample, make, confirm))
         except BadKey as mistake:
             raise BadInput(f"marker {marker}: {mistake}") from None
 

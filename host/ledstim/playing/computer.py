@@ -1,12 +1,10 @@
-"""What a run asks of the computer: to stay awake, and to serve the stream first. Neither is worth a run."""
+"""Keeping the computer awake. That is not worth a run, so a refusal is no error."""
 
-import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 
 _ANSWER_S = 2.0
-_NICENESS = -10
 
 
 @contextmanager
@@ -34,28 +32,3 @@ def kept_awake() -> Iterator[bool]:
     finally:
         done.set()
         thread.join(_ANSWER_S)
-
-
-@contextmanager
-def raised_priority() -> Iterator[None]:
-    """Of the whole process, since the stream waits for any thread that holds its lock or the interpreter.
-
-    Only Windows lets every user do it.
-    """
-    with ExitStack() as stack:
-        with suppress(Exception):
-            import psutil
-
-            usual = psutil.Process().nice()
-            _set_priority(psutil.HIGH_PRIORITY_CLASS if sys.platform == "win32" else min(usual, _NICENESS))
-            stack.callback(_set_priority, usual)
-        yield
-
-
-def _set_priority(priority: int) -> None:
-    import psutil
-
-    # On Linux each thread has its own.
-    for number in [thread.id for thread in psutil.Process().threads()] if sys.platform == "linux" else [None]:
-        with suppress(psutil.Error):
-            psutil.Process(number).nice(priority)

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import wraps
+from functools import lru_cache, wraps
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, Self
 
@@ -37,13 +37,17 @@ def _announced(change: Callable[Concatenate["Live", _P], int]) -> Callable[Conca
     @wraps(change)
     def announcing(live: "Live", /, *arguments: _P.args, **keywords: _P.kwargs) -> int:
         live._check()
-        live._stream.announce(0 if keywords.get("at") is None else math.inf)  # which is worth a try with no margin
-        try:
+        with live._stream.changing(
+            0 if keywords.get("at") is None else math.inf
+        ):  # which is worth a try with no margin
             return change(live, *arguments, **keywords)
-        finally:
-            live._stream.announce(None)
 
     return announcing
+
+
+@lru_cache  # as validating one would take a third of a flash's preparation
+def _steady(colour: str, level: str) -> Steady:
+    return Steady(colour=colour, level=units.Level.parse(level))
 
 
 def idle_schedule(rig: Rig) -> Schedule:
@@ -212,14 +216,11 @@ class Live(Shown):
         at: int | None = None,
     ) -> int:
         """Light LEDs steadily for a time; by default as the protocol's cue, which is red."""
-        cue, samples = (
-            self._session.schedule.protocol.cue,
-            round(units.parse(duration, "s") * self._stream.timing.rate_hz),
-        )
-        self._session.drive.check_duration(units.parse(duration, "s"), self._stream.timing.rate_hz)
-        if samples < 1:
+        cue, rate_hz = self._session.schedule.protocol.cue, self._stream.timing.rate_hz
+        self._session.drive.check_duration(duration_s := units.parse(duration, "s"), rate_hz)
+        if (samples := round(duration_s * rate_hz)) < 1:
             raise BadInput(f"a flash of {duration!r} is shorter than one sample")
-        wave = Steady(colour=(colour or cue.colour).lower(), level=units.Level.parse(level or cue.level))
+        wave = _steady((colour or cue.colour).lower(), str(level or cue.level))
         waves: dict[str, Wave] = dict.fromkeys(self._names(leds), wave)
         self._changer.try_out(waves, at)
         details = {"lit": {led: Lit(wave=wave) for led in waves}, "samples": samples}

@@ -1,24 +1,22 @@
 """The thread that keeps a device fed. Signals never reach it, and it alone ends the light."""
 
-import gc
 import math
-import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Callable, Collection, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 from ledstim.arrays import Floats
 from ledstim.devices.device import Device, Gate, Timing
 from ledstim.errors import LedstimError
-from ledstim.playing.computer import raised_priority
+from ledstim.priority import prompt_interpreter, raised_priority, real_time
 from ledstim.rig.drive import Block, Drive
-from ledstim.stimulus.timeline import DARK_MARGIN_S, Timeline
+from ledstim.stimulus.timeline import DARK_MARGIN_S, Output, Timeline
 
 _CLOCK_MEMORY_S = 10  # short enough that two crystals cannot drift a millisecond apart
-_SWITCH_INTERVAL_S = 0.00002  # a thread that lets go and takes hold again sooner than this is never asked to yield
 
 
 class Sequel(NamedTuple):
@@ -86,19 +84,31 @@ class Stream(threading.Thread):
         """A change that was asked for so long ago is being prepared; or none is. Needs no lock."""
         self._device.asked_s = time.perf_counter() - ago_s if ago_s is not None and self.is_urgent else None
 
-    def rewrite(self, sample: int) -> bool:
-        """The holder of `lock` has changed the timeline from this sample on. True once the device has the change.
+    @contextmanager
+    def changing(self, ago_s: float) -> Iterator[None]:
+        """Around all that a thread does for such a change."""
+        self.announce(ago_s)
+        try:
+            with self._hurried(rank=1):
+                yield
+        finally:
+            self.announce(None)
 
-        False if it was too late: the light goes on as it was, and the caller must put the timeline back before it lets
-        go of the lock; as it must if this raises. It can then try a later sample. From `written` on, none is too late.
+    def rewrite(self, sample: int, kept: Collection[Output] = ()) -> bool:
+        """The holder of `lock` has changed the timeline from this sample on, but for the outputs that are `kept`.
+
+        True once the device has the change. False if it was too late: the light goes on as it was, and the caller must
+        put the timeline back before it lets go of the lock; as it must if this raises. It can then try a later sample.
+        From `written` on, none is too late.
         """
         if sample >= self.written:
             return True
         if sample <= self.played or not self.timing.rewrite_samples:
             return False
-        block = self._block(sample, self.written)
+        kept = [output for output in self._drive.channels.analog if output in kept]
+        block = self._block(sample, self.written, kept)
         with self._ending_on_error():
-            return self._device.rewrite(block)
+            return self._device.rewrite(block, kept)
 
     def put_behind(self, gate: Gate, sequel: Sequel) -> bool:
         """As `rewrite` does. The timeline must then stay as it is, until the gate has opened."""
@@ -132,26 +142,29 @@ class Stream(threading.Thread):
             self.error = self.error or error
             raise
 
-    def _block(self, start: int, stop: int) -> Block:
-        if sequel := self.sequel:
-            return self._drive.block(sequel.timeline, *(at + sequel.start - sequel.gate for at in (start, stop)))
-        return self._drive.block(self.timeline, start, stop)
+    def _block(self, start: int, stop: int, skipped: Collection[Output] = ()) -> Block:
+        sequel = self.sequel
+        timeline, shift = (sequel.timeline, sequel.start - sequel.gate) if sequel else (self.timeline, 0)
+        if skipped:
+            timeline = replace(timeline, tracks={o: track for o, track in timeline.tracks.items() if o not in skipped})
+        return self._drive.block(timeline, start + shift, stop + shift)
 
     def time_of(self, sample: int) -> float:
         """When a sample left, by time.perf_counter(). News from a device is only ever late, so the earliest counts."""
         return self._device.time_of(sample + self.lead) or min(self._zeros_s.copy()) + sample / self._rate_hz
 
     def run(self) -> None:
-        # Python would otherwise let a busy thread keep this one waiting 5 ms, many times in each block.
-        usual_s = sys.getswitchinterval()
-        sys.setswitchinterval(min(usual_s, _SWITCH_INTERVAL_S))
-        gc.freeze()  # a full collection of all that is loaded would stop every thread for a tenth of a second
-        try:
-            with raised_priority() if self.is_urgent else nullcontext():
-                self._play()
-        finally:
-            gc.unfreeze()
-            sys.setswitchinterval(usual_s)
+        with (
+            raised_priority() if self.is_urgent else nullcontext(),
+            self._hurried(rank=2) as is_real_time,
+            prompt_interpreter(is_real_time),
+        ):
+            self._play()
+
+    def _hurried(self, rank: int) -> AbstractContextManager[bool]:
+        """Only where a millisecond tells."""
+        is_quick = self.is_urgent and self._device.is_responsive and self.timing.rewrite_samples
+        return real_time(rank) if is_quick else nullcontext(False)
 
     def _play(self) -> None:
         last: Floats | None = None

@@ -20,7 +20,7 @@ from ledstim.files.units import show
 from ledstim.rig import terminals
 from ledstim.rig.drive import Block, Channels, Drive
 from ledstim.rig.rig import DEFAULT_RATE_HZ, Rig
-from ledstim.stimulus.timeline import Timeline
+from ledstim.stimulus.timeline import Output, Timeline
 from ledstim_firmware import wire
 
 ADC_LIMITS_V = (0.0, 3.3)
@@ -125,7 +125,7 @@ class Pico(Device):
         if status.is_running:
             return
         link.fetch_last_samples()
-        cable = f"its link was damaged {link.resends} times; try another cable"
+        cable = f"its link was damaged {link.damages} times; try another cable"
         is_cable = link.was_damaged_since(status.accepted - 2 * self._queue)
         if status.state == wire.UNDERRUN:
             cause = cable if is_cable else "this computer fell behind: close other programs, or lengthen device.queue"
@@ -158,8 +158,8 @@ class Pico(Device):
             spent_s = time.perf_counter() - self.asked_s if self.asked_s is not None else 0
             return max(0, self._feeder.written - self._feeder.earliest(waves, spent_s)) if self._feeder else 0
 
-    def rewrite(self, block: Block) -> bool:
-        return self._rewrite(block, None)
+    def rewrite(self, block: Block, kept: Sequence[Output] = ()) -> bool:
+        return self._rewrite(block, None, [terminals.number(self.rig.outputs[output]) for output in kept])
 
     def rewrite_behind(self, block: Block, gate: Gate) -> bool:
         inputs = self.rig.inputs or {}
@@ -178,11 +178,11 @@ class Pico(Device):
             if self._feeder and self._wait:
                 self.link.proceed(self._wait[0])
 
-    def _rewrite(self, block: Block, wait: Wait | None) -> bool:
+    def _rewrite(self, block: Block, wait: Wait | None, kept_pins: Sequence[int] = ()) -> bool:
         with self.lock:
             if not self._feeder:
                 return False
-            if self._feeder.rewrite(self._coder.values(block), wait):
+            if self._feeder.rewrite(self._coder.values(block), wait, kept_pins):
                 self._feeder.send()
                 return True
             self._raise_failure()

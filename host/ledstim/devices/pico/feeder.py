@@ -5,6 +5,7 @@ blocks therefore go one at a time; but all at once whenever so little is queued 
 """
 
 import struct
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ledstim.arrays import Ints
@@ -16,7 +17,7 @@ from ledstim_firmware import wire
 
 _SAFE_S = 0.2  # of a new wave leave with its rewrite, so that a stall of this computer cannot come between them
 # From a command until its rewrite leaves. A command that was held up keeps its frame, while that can still be met.
-_PREPARING_S, _PREPARING_WAVES_S = 0.0035, 0.0125
+_PREPARING_S, _PREPARING_WAVES_S = 0.0042, 0.0125
 _LEAST_PREPARING_S, _LEAST_PREPARING_WAVES_S = 0.0005, 0.003
 _CODING_S = 0.004  # of that, for waves
 _BRIEF_BYTES, _WAVES_BYTES = 50, 1100
@@ -82,8 +83,8 @@ class Feeder:
             frame = self._forecast.earliest(preparing_s, _BRIEF_BYTES, _BRIEF_CHANNELS * self._frames.queue)
         return max(frame, self._missed + 1)
 
-    def rewrite(self, values: Ints, wait: Wait | None = None) -> bool:
-        """The last frames that were written. Returns once the board has said whether it took them."""
+    def rewrite(self, values: Ints, wait: Wait | None, kept: Sequence[int]) -> bool:
+        """The last frames written, of all channels but those. Returns once the board has said whether it took them."""
         first, forecast = self.written - values.shape[1], self._forecast
         if first <= max(self._missed, self._link.status.played):
             forecast.learn(False)
@@ -91,9 +92,8 @@ class Feeder:
         if wait and first > self._queue.sent:  # the board can only wait at a frame that it has
             return False
         draft = self._queue.copy()
-        part = draft.rewrite(
-            first, values, max(_BRIEF_BYTES, min(forecast.bytes_before(first, _CODING_S), _WAVES_BYTES))
-        )
+        most_bytes = max(_BRIEF_BYTES, min(forecast.bytes_before(first, _CODING_S), _WAVES_BYTES))
+        part = draft.rewrite(first, values, most_bytes, kept)
         part = wait.before(part or Part(first, 0, 0, b"")) if wait else part
         is_taken = not part or self._offer(part, draft)
         forecast.learn(is_taken)

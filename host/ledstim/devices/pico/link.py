@@ -76,7 +76,8 @@ class Link:
         self.status = Status()
         self.samples = bytearray()  # come in, whole and in order, and not yet collected
         self.resends = 0
-        self._resent_at: deque[int] = deque(maxlen=2)  # frames accepted
+        self.damages = 0  # that the board has told of; a resend may also be for a board or a computer that was slow
+        self._damaged_at: deque[int] = deque(maxlen=2)  # frames accepted
         self._deframer = Deframer()
         self._identity: Identity | None = None
         self._unaccepted: deque[tuple[int, bytes]] = deque()  # each packet, with its sequence number
@@ -176,6 +177,8 @@ class Link:
         self._heard_s = self._now_s
         if status.refusals != self.status.refusals:
             self._unanswered_s, self._is_refused = math.inf, True
+            self.damages += 1
+            self._damaged_at.append(status.accepted)
         elif status.sequence != self.status.sequence:
             self._unanswered_s, self._is_refused = 0.0, False
         self.status = status
@@ -329,7 +332,6 @@ class Link:
             raise self._silent()
         if self._unaccepted and self._unanswered_s > self._status_s + _TAKING_S:
             self.resends += 1
-            self._resent_at.append(self.status.accepted)
             self._unanswered_s = 0.0
             self._send(bytes(wire.HEADER))  # so that a false header among the debris cannot swallow the true one
             self._withheld = len(self._unaccepted)
@@ -359,7 +361,7 @@ class Link:
 
     def was_damaged_since(self, frame: int) -> bool:
         """More than once, since the board accepted that frame. One resend does not empty a queue."""
-        return len(self._resent_at) > 1 and self._resent_at[0] >= frame
+        return len(self._damaged_at) > 1 and self._damaged_at[0] >= frame
 
     def fetch_last_samples(self) -> None:
         """Take in all that a board which has broken off still holds, for as long as any come."""

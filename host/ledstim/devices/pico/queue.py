@@ -1,6 +1,7 @@
 """The host's copy of the board's queue, from which blocks, rewrites and refills are cut."""
 
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -56,18 +57,19 @@ class Queue:
         coded = b"".join(encode_channels(self.values[behind, first - self.start : stop - self.start], self.packs))
         return Part(first, _mask(behind), stop - first, coded)
 
-    def rewrite(self, first: int, values: Ints, most_bytes: int) -> Part | None:
+    def rewrite(self, first: int, values: Ints, most_bytes: int, kept: Sequence[int] = ()) -> Part | None:
         """Take these for all frames from `first` on. Returns what must go at once, unless nothing sent has changed.
 
         A channel whose change fits stays as long as it was. Any other is cut short, and `next_block` refills it.
         """
-        held = self.values[:, first - self.start :]
-        differs = held != values
-        held[:] = values
         lengths = {}
-        for channel, end in enumerate(self.ends):
-            if len(changed := np.flatnonzero(differs[channel, : max(0, end - first)])):
-                lengths[channel] = int(changed[-1]) + 1
+        for channel in [channel for channel in range(wire.CHANNELS) if channel not in kept]:
+            held, sent = self.values[channel, first - self.start :], max(0, self.ends[channel] - first)
+            # As bytes, since NumPy would hand the interpreter to another thread for each channel.
+            if held.tobytes() != values[channel].tobytes():
+                if len(changed := np.flatnonzero(held[:sent] != values[channel, :sent])):
+                    lengths[channel] = int(changed[-1]) + 1
+                held[:] = values[channel]
         if not lengths:
             return None
         rows = {channel: values[channel, :length] for channel, length in lengths.items()}

@@ -16,6 +16,7 @@ from types import ModuleType
 from typing import Any
 
 import ledstim_firmware
+from ledstim.priority import real_time
 from ledstim.rig.rig import Rig
 from ledstim.sim.clock import RealClock, VirtualClock
 from ledstim.sim.pico import loops, modules
@@ -199,8 +200,8 @@ class Board:
         return loops.average(codes, slot, inputs, conversions, frames, *to)
 
     def _live(self) -> None:
-        # A real board works beside its host, and never keeps it from the port.
-        with contextlib.nullcontext() if self._is_real else self.changed:
+        # A real board works beside its host: it never keeps it from the port, or waits for its other programs.
+        with real_time() if self._is_real else self.changed:
             while not self._powered_off:
                 self._chip = Chip(self.world)
                 with contextlib.suppress(_Reset):

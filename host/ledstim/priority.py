@@ -1,0 +1,70 @@
+"""What a thread that keeps time asks of the computer and of Python. A refusal is no error."""
+
+import gc
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+_NICENESS = -10
+_SWITCH_INTERVAL_S = 0.00002  # a thread that lets go and takes hold again sooner than this is never asked to yield
+_REAL_TIME_SWITCH_INTERVAL_S = 0.0002  # such threads wake so promptly that with less they would only take turns
+
+
+@contextmanager
+def raised_priority() -> Iterator[None]:
+    """Of the whole process, since the stream waits for any thread that holds its lock or the interpreter.
+
+    Only Windows lets every user do it.
+    """
+    with ExitStack() as stack:
+        with suppress(Exception):
+            import psutil
+
+            usual = psutil.Process().nice()
+            _set_priority(psutil.HIGH_PRIORITY_CLASS if sys.platform == "win32" else min(usual, _NICENESS))
+            stack.callback(_set_priority, usual)
+        yield
+
+
+def _set_priority(priority: int) -> None:
+    import psutil
+
+    # On Linux each thread has its own.
+    for number in [thread.id for thread in psutil.Process().threads()] if sys.platform == "linux" else [None]:
+        with suppress(psutil.Error):
+            psutil.Process(number).nice(priority)
+
+
+@contextmanager
+def real_time(rank: int = 1) -> Iterator[bool]:
+    """This thread goes before every ordinary one, as high priority has it on Windows. Gives whether it was raised.
+
+    However nice it is, Linux otherwise lends its core to a busy program for 4 ms at a time.
+    """
+    with ExitStack() as stack:
+        is_raised = False
+        if sys.platform == "linux" and os.sched_getscheduler(0) == os.SCHED_OTHER:
+            stack.callback(_schedule, os.SCHED_OTHER, 0)  # first, or a Ctrl-C could leave it raised
+            is_raised = _schedule(os.SCHED_RR, rank)
+        yield is_raised
+
+
+def _schedule(policy: int, rank: int) -> bool:
+    with suppress(OSError):
+        os.sched_setscheduler(0, policy, os.sched_param(rank))
+        return True
+    return False
+
+
+@contextmanager
+def prompt_interpreter(is_real_time: bool) -> Iterator[None]:
+    """Python would otherwise let a busy thread keep another waiting 5 ms, many times in each block."""
+    usual_s = sys.getswitchinterval()
+    sys.setswitchinterval(min(usual_s, _REAL_TIME_SWITCH_INTERVAL_S if is_real_time else _SWITCH_INTERVAL_S))
+    gc.freeze()  # a full collection of all that is loaded would stop every thread for a tenth of a second
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+        sys.setswitchinterval(usual_s)
