@@ -3,12 +3,14 @@
 import gc
 import os
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 _NICENESS = -10
-_SWITCH_INTERVAL_S = 0.00002  # a thread that lets go and takes hold again sooner than this is never asked to yield
-_REAL_TIME_SWITCH_INTERVAL_S = 0.0002  # such threads wake so promptly that with less they would only take turns
+# A thread that lets go of the GIL and takes hold again sooner than this is never asked to yield. Linux adds 50 µs
+# to an ordinary thread's wait and none to a real-time one's, which with the shorter would do little but ask.
+_SWITCH_INTERVAL_S, _REAL_TIME_SWITCH_INTERVAL_S = 0.00002, 0.0001
 
 
 @contextmanager
@@ -43,28 +45,36 @@ def real_time(rank: int = 1) -> Iterator[bool]:
     However nice it is, Linux otherwise lends its core to a busy program for 4 ms at a time.
     """
     with ExitStack() as stack:
-        is_raised = False
-        if sys.platform == "linux" and os.sched_getscheduler(0) == os.SCHED_OTHER:
-            stack.callback(_schedule, os.SCHED_OTHER, 0)  # first, or a Ctrl-C could leave it raised
-            is_raised = _schedule(os.SCHED_RR, rank)
-        yield is_raised
+        if is_ordinary := sys.platform == "linux" and os.sched_getscheduler(0) == os.SCHED_OTHER:
+            stack.callback(_schedule, 0)  # first, or a Ctrl-C could leave it raised
+        yield is_ordinary and _schedule(rank)
 
 
-def _schedule(policy: int, rank: int) -> bool:
-    with suppress(OSError):
-        os.sched_setscheduler(0, policy, os.sched_param(rank))
-        return True
+def _schedule(rank: int) -> bool:
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_RR if rank else os.SCHED_OTHER, os.sched_param(rank))
+            return True
     return False
 
 
 @contextmanager
-def prompt_interpreter(is_real_time: bool) -> Iterator[None]:
+def prompt_interpreter() -> Iterator[None]:
     """Python would otherwise let a busy thread keep another waiting 5 ms, many times in each block."""
     usual_s = sys.getswitchinterval()
-    sys.setswitchinterval(min(usual_s, _REAL_TIME_SWITCH_INTERVAL_S if is_real_time else _SWITCH_INTERVAL_S))
+    sys.setswitchinterval(min(usual_s, _REAL_TIME_SWITCH_INTERVAL_S if _has_real_time_thread() else _SWITCH_INTERVAL_S))
     gc.freeze()  # a full collection of all that is loaded would stop every thread for a tenth of a second
     try:
         yield
     finally:
         gc.unfreeze()
         sys.setswitchinterval(usual_s)
+
+
+def _has_real_time_thread() -> bool:
+    if sys.platform == "linux":
+        for thread in threading.enumerate():
+            with suppress(OSError):  # it has ended
+                if os.sched_getparam(thread.native_id or 0).sched_priority:
+                    return True
+    return False

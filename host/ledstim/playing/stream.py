@@ -154,17 +154,13 @@ class Stream(threading.Thread):
         return self._device.time_of(sample + self.lead) or min(self._zeros_s.copy()) + sample / self._rate_hz
 
     def run(self) -> None:
-        with (
-            raised_priority() if self.is_urgent else nullcontext(),
-            self._hurried(rank=2) as is_real_time,
-            prompt_interpreter(is_real_time),
-        ):
+        with raised_priority() if self.is_urgent else nullcontext(), self._hurried(rank=2), prompt_interpreter():
             self._play()
 
-    def _hurried(self, rank: int) -> AbstractContextManager[bool]:
+    def _hurried(self, rank: int) -> AbstractContextManager[object]:
         """Only where a millisecond tells."""
         is_quick = self.is_urgent and self._device.is_responsive and self.timing.rewrite_samples
-        return real_time(rank) if is_quick else nullcontext(False)
+        return real_time(rank) if is_quick else nullcontext()
 
     def _play(self) -> None:
         last: Floats | None = None
