@@ -7,7 +7,7 @@ from scipy.signal import welch
 
 from ledstim.eeg import distinguishable_templates
 from tests.stimulus.test_switching import THESIS
-from tests.support.helpers import bench_rig, edited, played
+from tests.support.helpers import bench_rig, edited, played, write
 
 pytest.importorskip("mne")
 cortex = pytest.importorskip("ledstim.eeg.cortex")
@@ -69,6 +69,18 @@ def test_run_simulate_decode_recovers_the_targets_and_shuffled_labels_fall_to_ch
     ]
     # Hits come in clusters when labels are shuffled, so no binomial interval applies.
     assert np.mean(shuffled) == pytest.approx(result["chance"], abs=0.1)
+
+
+def test_decode_says_that_it_cuts_trials_to_the_shortest(cli):
+    steps = [("top", 2), ("left", 1.5), ("top", 2), ("left", 2)]
+    protocol = 'leds = ["top", "left"]\nstimuli.a = { wave = "sin", frequency = [12, 15] }\n' + "".join(
+        f'[[steps]]\nshow = "a"\ntarget = "{led}"\nduration = {seconds}\nmarker = {1 + n}\n'
+        for n, (led, seconds) in enumerate(steps)
+    )
+    run = played(write("p.toml", protocol), bench_rig("mock-daq").changed(device={"rate": "2 kHz"})).path
+    made = cli("simulate", run, "--json").json
+    (result,) = cli("decode", made["file"], "--run", run, "--json").json["results"]
+    assert "Trials last from 1.5 to 2 s, and each is cut to the shortest." in result["notes"]
 
 
 @pytest.mark.slow

@@ -65,6 +65,7 @@ def evaluate(recording: Recording, timebase: Timebase, task: Task, settings: Set
     )
     trials = eeg[:, at.clip(0, eeg.shape[1] - 1)].swapaxes(0, 1)
     is_whole = task.is_recorded & (at[:, 0] >= 0) & (at[:, -1] < eeg.shape[1]) & ~np.isnan(trials).any(axis=(1, 2))
+    notes += task.notes
     kept, left_out = _usable(task, is_whole, settings, notes)
     trials, truth, is_tested = trials[kept], task.labels[kept], task.is_tested[kept]
     if settings.shuffle_seed is not None:

@@ -41,6 +41,7 @@ class Task:
     length_s: float
     shortest_s: float = 0.0
     scale: float = 1.0  # EEG seconds to each of the stimulator's
+    notes: tuple[str, ...] = ()
 
 
 def _by_frequency(frequencies_hz: list[float], rate_hz: float, method: str) -> Decoder:
@@ -137,7 +138,11 @@ def _task(
     if len(leds) < 2:
         raise BadInput(f"'{name}' flickers only one LED, so there is nothing to tell apart")
     decoder, frequencies_hz, shortest_s = _decoder([waves[led] for led in leds], alignment.timebase.rate_hz, method)
-    length_s = min(event.stop - event.start for event in events) / device_hz - offset_s
+    lengths = [event.stop - event.start for event in events]
+    least, most = min(lengths), max(lengths)
+    length_s = least / device_hz - offset_s
+    uneven = f"Trials last from {least / device_hz:.3g} to {most / device_hz:.3g} s, and each is cut to the shortest."
+    notes = (uneven,) if most > least + 1 else ()
     trials = [(event.start / device_hz, leds.index(str(event.target)), True) for event in events]
     # A long training step is cut into pieces of whole cycles, each as long as a trial.
     for event in training:
@@ -152,7 +157,7 @@ def _task(
     band_hz = _band_hz(frequencies_hz, method) if frequencies_hz else _CODE_BAND_HZ
     is_recorded = np.array([alignment.holds(at_s + min(0, offset_s), at_s + offset_s + length_s) for at_s in starts_s])
     each = onsets_s, labels, is_tested, is_recorded, [ledger.status(at_s) for at_s in starts_s]
-    return Task(name, leds, decoder, band_hz, frequencies_hz, *each, length_s, shortest_s, alignment.scale)
+    return Task(name, leds, decoder, band_hz, frequencies_hz, *each, length_s, shortest_s, alignment.scale, notes)
 
 
 def _decoder(waves: list[Wave], rate_hz: float, method: str) -> tuple[Decoder, list[float], float]:

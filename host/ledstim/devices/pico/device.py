@@ -115,10 +115,13 @@ class Pico(Device):
             link.listen(wait=False)
             self._raise_failure()
             link.mend()
-            feeder.send(makes_way=self.asked_s is not None)
+            feeder.send(makes_way=self._is_asked)
             if link.status.state == wire.READY and link.is_settled and not feeder.has_credit:
                 link.command(wire.START, b"", wire.ARMED)
             return feeder.has_room
+
+    def _is_asked(self) -> bool:
+        return self.asked_s is not None
 
     def _raise_failure(self) -> None:
         link, status = self.link, self.link.status
@@ -151,7 +154,7 @@ class Pico(Device):
             raise DeviceFault("the Pico has played for as long as its counters allow; start a new run")
         with self.lock:
             self._feeder.append(self._coder.values(block))
-            self._feeder.send(makes_way=self.asked_s is not None)
+            self._feeder.send(makes_way=self._is_asked)
 
     def rewritable(self, waves: bool) -> int:
         with self.lock:

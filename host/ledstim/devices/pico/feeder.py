@@ -5,7 +5,7 @@ blocks therefore go one at a time; but all at once whenever so little is queued 
 """
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ledstim.arrays import Ints
@@ -17,10 +17,10 @@ from ledstim_firmware import wire
 
 _SAFE_S = 0.2  # of a new wave leave with its rewrite, so that a stall of this computer cannot come between them
 # From a command until its rewrite leaves. A command that was held up keeps its frame, while that can still be met.
-_PREPARING_S, _PREPARING_WAVES_S = 0.0042, 0.0125
+_PREPARING_S, _PREPARING_WAVES_S = 0.004, 0.0125
 _LEAST_PREPARING_S, _LEAST_PREPARING_WAVES_S = 0.0005, 0.003
 _CODING_S = 0.004  # of that, for waves
-_BRIEF_BYTES, _WAVES_BYTES = 50, 1100
+_BRIEF_BYTES, _WAVES_BYTES = 40, 1100
 _BRIEF_CHANNELS = 2  # that a flash, darkness or a marker is reckoned to change from end to end
 
 
@@ -57,11 +57,16 @@ class Feeder:
     def append(self, values: Ints) -> None:
         self._queue.append(values, self._link.status.played)
 
-    def send(self, makes_way: bool = False) -> None:
+    def send(self, makes_way: Callable[[], bool] = lambda: False) -> None:
         """Whatever is due; or, to make way for a rewrite, only what is urgent."""
         queue, link = self._queue, self._link
-        while queue.sent < queue.written and ((link.is_settled and not makes_way) or self._is_urgent()):
-            part = queue.next_block()
+        while queue.sent < queue.written:
+            if not (is_urgent := self._is_urgent()) and (makes_way() or not link.is_settled):
+                return
+            ends, part = list(queue.ends), queue.next_block()
+            if not is_urgent and makes_way():  # for one that was asked for while this was coded
+                queue.ends = ends
+                return
             is_followed = self._frames.is_responsive and (queue.sent < queue.written or self.has_credit)
             answer = is_followed and not self._is_urgent()
             self._forecast.sent(1, link.send_frames([part], answer))
@@ -75,12 +80,13 @@ class Feeder:
         return sent < status.played + self._frames.queue // 2
 
     def earliest(self, waves: bool, spent_s: float) -> int:
+        now_s = self._forecast.now()
         if waves:
-            preparing_s = max(_PREPARING_WAVES_S - spent_s, _LEAST_PREPARING_WAVES_S)
-            frame = self._forecast.earliest(preparing_s, _WAVES_BYTES, _WAVES_BYTES)
+            leaves_s = now_s + max(_PREPARING_WAVES_S - spent_s, _LEAST_PREPARING_WAVES_S)
+            frame = self._forecast.earliest(leaves_s, _WAVES_BYTES, _WAVES_BYTES)
         else:
-            preparing_s = max(_PREPARING_S - spent_s, _LEAST_PREPARING_S)
-            frame = self._forecast.earliest(preparing_s, _BRIEF_BYTES, _BRIEF_CHANNELS * self._frames.queue)
+            leaves_s = now_s + max(_PREPARING_S - spent_s, _LEAST_PREPARING_S)
+            frame = self._forecast.earliest(leaves_s, _BRIEF_BYTES, _BRIEF_CHANNELS * self._frames.queue)
         return max(frame, self._missed + 1)
 
     def rewrite(self, values: Ints, wait: Wait | None, kept: Sequence[int]) -> bool:

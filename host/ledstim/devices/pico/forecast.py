@@ -49,19 +49,21 @@ class Forecast:
         self._slack_s = self._slack_s * _SLACK_KEPT if was_in_time else min(self._slack_s + _MISS_S, _MOST_SLACK_S)
 
     def frame_in(self, seconds: float) -> int:
-        """A board that has not begun might do so at any moment."""
-        since_s = self.now() - min(self._zeros_s) if self._zeros_s else 0
-        return math.ceil((since_s + seconds) * self._rate_hz)
+        return self._frame_at(self.now() + seconds)
 
-    def earliest(self, preparing_s: float, length: int, frames: int) -> int:
-        """The first frame for a rewrite that leaves after this time, with so many bytes and frames."""
+    def _frame_at(self, time_s: float) -> int:
+        """A board that has not begun might do so at any moment."""
+        return math.ceil((time_s - (min(self._zeros_s) if self._zeros_s else self.now())) * self._rate_hz)
+
+    def earliest(self, leaves_s: float, length: int, frames: int) -> int:
+        """The first frame for a rewrite that leaves at this time, with so many bytes and frames."""
         slack_s = max(0, self._slack_s - _FORGIVEN_S)
-        free_s = max(preparing_s + _USB_S + _STATUS_S, self._busy_until_s - self.now())
-        return self.frame_in(free_s + _PACKET_S + length * BYTE_S + _storing_s(length, frames) + slack_s)
+        free_s = max(leaves_s + _USB_S + _STATUS_S, self._busy_until_s)
+        return self._frame_at(free_s + _PACKET_S + length * BYTE_S + _storing_s(length, frames) + slack_s)
 
     def bytes_before(self, frame: int, preparing_s: float) -> int:
         """How long a rewrite may be that leaves after this time."""
-        spare_s = (frame - self.earliest(preparing_s, 0, 0)) / self._rate_hz
+        spare_s = (frame - self.earliest(self.now() + preparing_s, 0, 0)) / self._rate_hz
         return int(spare_s / (BYTE_S + _STORING_BYTE_S + _STORING_FRAME_S))
 
     def is_hopeless(self, part: Part) -> bool:
