@@ -209,7 +209,7 @@ def test_the_latency_and_the_load_under_live_control(board, monkeypatch):
     print("emulated:", ", ".join(f"{name} {(lit_ns[sample] - at_ns) / 1e6:.1f} ms" for name, at_ns, sample in asked))
     loads = [(b["busyNanos"] - a["busyNanos"]) / (b["nanos"] - a["nanos"]) for a, b in itertools.pairwise(marks)]
     print(f"emulated: under live control, processor {loads[0]:.1%} busy, and {loads[1]:.1%} with two changes a second")
-    assert loads[0] <= 0.6
+    assert max(loads) <= 0.6
 
 
 def test_a_late_rewrite_changes_nothing_and_a_stalled_refill_ends_dark(board, monkeypatch):

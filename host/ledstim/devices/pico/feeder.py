@@ -17,7 +17,7 @@ from ledstim_firmware import wire
 
 _SAFE_S = 0.2  # of a new wave leave with its rewrite, so that a stall of this computer cannot come between them
 # From a command until its rewrite leaves. A command that was held up keeps its frame, while that can still be met.
-_PREPARING_S, _PREPARING_WAVES_S = 0.004, 0.0125
+_PREPARING_S, _PREPARING_WAVES_S = 0.0034, 0.0125
 _LEAST_PREPARING_S, _LEAST_PREPARING_WAVES_S = 0.0005, 0.003
 _CODING_S = 0.004  # of that, for waves
 _BRIEF_BYTES, _WAVES_BYTES = 40, 1100
@@ -113,7 +113,7 @@ class Feeder:
         refills, forecast = [], self._forecast
         # A brief change adds nothing to the link's load, even while an earlier wave is still being refilled.
         while draft.ends != self._queue.ends and draft.sent < min(draft.written, forecast.frame_in(0) + self._safe):
-            refills.append(draft.next_block())
+            refills.append(draft.next_block(in_burst=True))
         if forecast.is_hopeless(part):
             return False
         timed = part._replace(frames=forecast.storing_frames(part))

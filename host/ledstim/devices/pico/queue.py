@@ -46,11 +46,14 @@ class Queue:
     def append(self, values: Ints, played: int) -> None:
         self.values, self.start = np.hstack([self.values[:, played - self.start :], values]), played
 
-    def next_block(self) -> Part:
-        """More of the channels that are furthest behind, until they are level with others."""
+    def next_block(self, in_burst: bool = False) -> Part:
+        """More of the channels that are furthest behind, until they are level with others.
+
+        No rewrite can come between the blocks of a burst, so these are longer, which saves the board time.
+        """
         first = self.sent
         behind = [channel for channel, end in enumerate(self.ends) if end == first]
-        most = self.block * max(1, _USUAL_WAVES // len(behind))
+        most = self.block * max(1, _USUAL_WAVES * (2 if in_burst else 1) // len(behind))
         stop = min(first + most, self.written, *(end for end in self.ends if end > first))
         for channel in behind:
             self.ends[channel] = stop
