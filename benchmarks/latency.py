@@ -110,6 +110,7 @@ def commands(live: Live) -> list[tuple[str, Callable[[], int]]]:
         ("off", lambda: live.off(LEDS[:2])),
         ("one new wave", lambda: fm(["top"])),
         ("one new wave", lambda: fm(["right"])),
+        ("off", live.off),
     ]
 
 

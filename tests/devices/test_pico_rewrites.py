@@ -68,6 +68,16 @@ def test_the_queue_stays_deep_and_changes_do_not_wait_for_it():
     assert RunFolder.open(live.run_dir).record.queue_s == 0.4
 
 
+def test_four_leds_go_dark_within_10_ms_even_behind_a_block_that_has_just_left():
+    with opened() as live:
+        board = live._session.device.link.port.board
+        for wait_s in (0.6, 0.63, 0.66):
+            live.show(LEDS, wave="fm", frequency=[20, 23, 26, 29])
+            live.wait(wait_s)
+            asked_s = board.clock.now()
+            assert board.world.zero_s + live.off() / live.rate_hz - asked_s <= 0.01
+
+
 def test_a_change_never_overtakes_the_one_before():
     with opened() as live:
         assert live.show("top", frequency=11) <= live.off("top")
@@ -83,7 +93,7 @@ def test_a_brief_change_costs_a_few_bytes_and_leaves_the_queue_full(change, monk
     assert lengths[0] < 40 and pins.assert_true(live.run_dir).status == "completed"
 
 
-@pytest.mark.parametrize(("leds", "stall_s"), [(1, 0.12), (4, 0.08), (1, 0.25), (4, 0.25)])
+@pytest.mark.parametrize(("leds", "stall_s"), [(1, 0.12), (4, 0.08), (1, 0.35), (4, 0.25)])
 def test_a_stall_in_a_refill_is_ridden_out_or_ends_dark_but_never_in_old_frames(leds, stall_s, monkeypatch, pins):
     live, stalls = opened(), [stall_s]
     on_rewrite(monkeypatch, lambda write, port, data: (write(port, data), stall(port, stalls.pop() if stalls else 0)))
