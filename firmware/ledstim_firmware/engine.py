@@ -22,6 +22,7 @@ _LED_SLICES = 4
 _LINES_SLICE, _GATE_SLICE = 4, 5
 _RUNNING = inputs.RUNNING
 _GUARD = rings.GUARD
+_ALL = (1 << wire.CHANNELS) - 1
 LONGEST_QUEUE = _RING - 2 * _GUARD - 2
 LATE = -1
 
@@ -162,7 +163,8 @@ class Engine:
                 return LATE
         elif not frames or first + frames - taken > LONGEST_QUEUE:
             return wire.MALFORMED
-        rings.guard(old, 0)
+        if is_rewrite or channels & _ALL != _ALL:  # or else all end at the guard, which covers nothing
+            rings.guard(old, 0)
         new = rings.store(packet, end, first, channels, 0 if is_rewrite else frames)
         if new < 0:
             return wire.MALFORMED

@@ -25,7 +25,7 @@ _PERIODS = range(4096, 65_536)  # at least 12 bits, within a 16-bit counter
 # The most, of all inputs together, is what the processor has time to add up.
 _FEWEST_CONVERSIONS_HZ, _MOST_CONVERSIONS_HZ = 40_000, 210_000
 _BLOCKS_IN_QUEUE = 6
-_RESPONSIVE_BLOCK_S = Fraction(27, 2000)  # shorter ones load the board more; longer ones keep it from a rewrite
+_RESPONSIVE_BLOCK_S = Fraction(1, 80)  # shorter ones load the board more; longer ones keep it from a rewrite
 _PROBE_S = 1
 _LOWER_RATES_HZ = (25_000, 20_000, 12_500, 10_000, 8000, 6250, 5000, 4000, 3125, 2500, 2000)
 

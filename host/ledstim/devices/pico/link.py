@@ -271,7 +271,7 @@ class Link:
         pins: tuple[int, int, bool],
     ) -> None:
         """`pins` are the masks of those to be read, and to be pulled up, and whether they drive a chain."""
-        status_ms = min(255, max(1, int(1000 * status_s)))
+        status_ms = min(255, max(1, int(1000 * status_s + 0.5)))
         settings = struct.pack(wire.CONFIGURE_FORMAT, period, input_mask, conversions, on_trigger, status_ms, *pins)
         self.command(wire.CONFIGURE, settings, wire.READY)
         self._status_s, self._senses = status_ms / 1000, bool(pins[0])
