@@ -17,7 +17,7 @@ from ledstim_firmware import wire
 
 _SAFE_S = 0.2  # of a new wave leave with its rewrite, so that a stall of this computer cannot come between them
 # From a command until its rewrite leaves. A command that was held up keeps its frame, while that can still be met.
-_PREPARING_S, _PREPARING_WAVES_S = 0.0034, 0.0125
+_PREPARING_S, _PREPARING_WAVES_S = 0.0039, 0.0125
 _LEAST_PREPARING_S, _LEAST_PREPARING_WAVES_S = 0.0002, 0.003
 _CODING_S = 0.004  # of that, for waves
 _BRIEF_BYTES, _WAVES_BYTES = 40, 1100
