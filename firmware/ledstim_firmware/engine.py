@@ -163,12 +163,16 @@ class Engine:
                 return LATE
         elif not frames or first + frames - taken > LONGEST_QUEUE:
             return wire.MALFORMED
-        if is_rewrite or channels & _ALL != _ALL:  # or else all end at the guard, which covers nothing
+        is_level = not is_rewrite and channels & _ALL == _ALL  # before and after, so the guard covers nothing
+        if not is_level:
             rings.guard(old, 0)
         new = rings.store(packet, end, first, channels, 0 if is_rewrite else frames)
         if new < 0:
             return wire.MALFORMED
-        rings.guard(new, 1)
+        if is_level:
+            rings.darken(new)
+        else:
+            rings.guard(new, 1)
         self._gate[2 * ((new + _GUARD - 1) % _RING)] = 0
         taken = self.taken()
         if is_rewrite and taken > first:  # it took longer than the host allowed for

@@ -56,6 +56,24 @@ def guard(frame: int, is_put: int) -> int:
 
 
 @micropython.viper
+def darken(frame: int) -> int:
+    """As `guard` does, but quicker, where no channel reaches beyond this frame or the last guard's."""
+    ring = int(RING_FRAMES)
+    lines = ptr16(_RINGS[_LINES])
+    levels = ptr16(_LEVELS)
+    end = int(_LINES) * ring
+    for ahead in range(frame, frame + int(GUARD)):
+        slot = ahead & (ring - 1)
+        lines[slot] = 0
+        place = 2 * slot
+        while place < end:
+            levels[place] = 0
+            levels[place + 1] = 0
+            place += 2 * ring
+    return 0
+
+
+@micropython.viper
 def store(packet: object, end: int, first: int, channels: int, frames: int) -> int:
     """Decode so many frames behind these channels' ends or, with none, a rewrite's own number over each.
 

@@ -11,6 +11,7 @@ import math
 import threading
 import traceback
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -181,10 +182,10 @@ class Board:
         self._spend(_PACKET_S)
         return wire.is_whole(packet, length)
 
-    def _guard(self, frame: int, is_put: int) -> object:
+    def _guard(self, put: Callable[..., int], *where: int) -> int:
         self._spend(_GUARD_S)
         self._chip.advance()
-        return self._rings.guard(frame, is_put)
+        return put(*where)
 
     def _decode_channel(self, packet: bytearray, at: int, end: int, ring: memoryview, *place: Any) -> int:
         """The DMA goes on meanwhile, and fetches old frames from this channel for as long as it is being filled."""
@@ -255,8 +256,9 @@ class Board:
         self._coding = self._load("coding", loaded)
         timed = {"decode_channel": self._decode_channel, "average": self._average}
         loaded["ledstim_firmware.coding"] = Module(**vars(self._coding) | timed)
-        self._rings = self._load("rings", loaded)
-        return loaded | {"ledstim_firmware.rings": Module(**vars(self._rings) | {"guard": self._guard})}
+        rings = vars(self._load("rings", loaded))
+        guards = {name: partial(self._guard, rings[name]) for name in ("guard", "darken")}
+        return loaded | {"ledstim_firmware.rings": Module(**rings | guards)}
 
     def _load(self, name: str, loaded: dict[str, Any]) -> ModuleType:
         """Run a firmware file with the board's modules, and none of CPython's, to import from."""
