@@ -87,7 +87,7 @@ def test_what_a_gate_cannot_keep_back_goes_through_the_computer_and_says_so(old,
 
 
 def test_a_trigger_during_a_stall_plays_what_was_queued_and_the_folder_says_what_is_missing():
-    rig = rig_with(PULSES | {"at": "1 s"}).changed(simulation={"faults": {"stall": {"at": "0.01 s", "length": 1.2}}})
+    rig = rig_with(PULSES | {"at": "1 s"}).changed(simulation={"faults": {"stall": {"at": "0.1 s", "length": 1.2}}})
     text = PROTOCOL.replace("[{ wait", '[{ duration = "350 ms" }, { wait')
     with pytest.raises(ledstim.DeviceFault):
         played(write("p.toml", text), rig, out=Path("r"))

@@ -17,7 +17,7 @@ _STATUS_S = 0.0015
 _STORING_S, _STORING_BYTE_S, _STORING_FRAME_S = 0.0014, 0.7e-6, 0.045e-6
 _BLOCK_S = 0.0014  # to store one, with a turn of the sampler in between
 _USB_S = 0.00125  # a frame of its own, and the first bytes
-_NEWS_S = 0.0008  # the age of the freshest status
+_NEWS_S = 0.0006  # that USB adds to the age of the freshest status
 # A slower computer or board comes to be given more time, but an odd miss is a stall, which no margin covers.
 _MISS_S, _FORGIVEN_S, _MOST_SLACK_S, _SLACK_KEPT = 0.001, 0.002, 0.02, 0.95
 _STATUSES = 300  # so few that two crystals cannot drift a millisecond apart

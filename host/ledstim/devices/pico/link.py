@@ -26,6 +26,7 @@ from ledstim_firmware import wire
 INSTALL = "run 'ledstim firmware install'"
 _TAKING_S = 0.05  # for the board to read and decode the longest block
 _RESENT_BYTES = 3000  # at a time, since the board must read through all that follows a damaged packet
+_STATUS_AGE_S = 0.0002  # at the least, by the emulator, whose USB has no delay
 _STATUS_BYTE_S = 1.9e-6  # to copy, check, write and carry, by which a long status is older than a short one
 _SILENCE_S = 2.0
 _KEEP_ALIVE_S = 0.5
@@ -159,7 +160,7 @@ class Link:
         elif kind == wire.STATUS and len(payload) >= wire.STATUS_BYTES:
             status = Status(*struct.unpack_from(wire.STATUS_FORMAT, payload))
             self._on_status(status, payload[wire.STATUS_BYTES :])
-            self.on_status(at_s - len(payload) * _STATUS_BYTE_S)
+            self.on_status(at_s - _STATUS_AGE_S - len(payload) * _STATUS_BYTE_S)
 
     def _check_version(self, identity: bytes) -> None:
         version = int.from_bytes(identity[:2], "little")
