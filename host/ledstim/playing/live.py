@@ -37,9 +37,8 @@ def _announced(change: Callable[Concatenate["Live", _P], int]) -> Callable[Conca
     @wraps(change)
     def announcing(live: "Live", /, *arguments: _P.args, **keywords: _P.kwargs) -> int:
         live._check()
-        with live._stream.changing(
-            0 if keywords.get("at") is None else math.inf
-        ):  # which is worth a try with no margin
+        ago_s = 0 if keywords.get("at") is None else math.inf  # a named sample is worth a try with no margin
+        with live._stream.changing(ago_s):
             return change(live, *arguments, **keywords)
 
     return announcing
