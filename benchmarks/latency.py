@@ -13,21 +13,19 @@ import tempfile
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
 import ledstim
+from benchmarks.light import light_watched
 from benchmarks.measure import report
-from ledstim.arrays import Floats
 from ledstim.playing.live import Live
 from ledstim.runs.folder import RunFolder
-from ledstim.sim.bench import Bench
-from ledstim.sim.pico.wiring import BenchWorld
 
-LEDS, STALL_S, RATE_HZ = ["top", "right", "bottom", "left"], 0.003, 10_000
+LEDS, STALL_S = ["top", "right", "bottom", "left"], 0.003
 REFILLING_S = 0.1  # after new waves the link is full, and a further change would wait for it
 TARGETS_MS = {"flash": 10, "off": 10, "marker": 10, "one new wave": 30, "four new waves": 30}
 # A process that only sleeps, on one core, and tells when it was kept waiting. It has the stream's priority.
@@ -43,42 +41,6 @@ with raised_priority(), real_time(3):
         if (after := time.perf_counter()) - before > 0.002 + {STALL_S}:
             print(before, after, flush=True)
 """
-
-
-class Light:
-    """When the simulated bench's clock started, and what it was given for `top` green, `top` red and the marker."""
-
-    def __init__(self, minutes: float) -> None:
-        # Touched beforehand, since a virtual machine can take a third of a second to find a process more memory.
-        self.zero_s, self._first, self._given = 0.0, 0, np.ones((3, round((60 * minutes + 30) * RATE_HZ)), np.float32)
-        begin, run, begin_pico = Bench.begin, Bench.run, BenchWorld.begin
-
-        def begun(bench: Bench, *arguments: object, **keywords: object) -> None:
-            self.zero_s = time.perf_counter() + float(bench._rig.lead_s)
-            begin(bench, *arguments, **keywords)
-            self._first = bench._sample
-
-        def begun_pico(world: BenchWorld, *arguments: object) -> None:
-            begin_pico(world, *arguments)
-            self.zero_s = world.zero_s
-
-        def ran(bench: Bench, count: int, driven: Mapping[str, Floats]) -> Floats:
-            if driven:
-                watched = [*bench._terminals[:2], bench._terminals[-1]]
-                self._given[:, bench._sample - self._first :][:, :count] = [driven[name] for name in watched]
-            return run(bench, count, driven)
-
-        Bench.begin, Bench.run, BenchWorld.begin = begun, ran, begun_pico
-
-    def wrong_samples(self, run: RunFolder) -> int:
-        first, timeline = self._first - run.record.capture.lead_samples, run.timeline
-        given = self._given[:, -first:][:, : timeline.samples]
-        wanted = np.zeros((3, timeline.samples))
-        for row, colour in zip(wanted, ("green", "red"), strict=False):
-            for span, start, stop in timeline.tracks["top", colour].within(0, timeline.samples):
-                row[start:stop] = span.level(start, stop) / (100 if span.wave.levels[1].unit == "%" else 5)
-        wanted[2] = timeline.marker_codes(0, timeline.samples) & 1
-        return int((np.abs(given - wanted) > 0.5 / 12_500 + 1e-6).any(axis=0).sum())
 
 
 @contextmanager
@@ -114,10 +76,14 @@ def commands(live: Live) -> list[tuple[str, Callable[[], int]]]:
     ]
 
 
-def measure(rig: str, minutes: float, busy_cores: int, light: Light, out: Path) -> None:
-    spans, errors_s = defaultdict(list), []
+def measure(rig: str, minutes: float, busy_cores: int, folder: Path) -> None:
+    spans, errors_s, out = defaultdict(list), [], folder / "run"
     witnesses = [[WITNESS, str(core)] for core in range(os.cpu_count() or 1)]
-    with stalls_told([["while True: pass"]] * busy_cores + witnesses) as lines, ledstim.open_rig(rig, out=out) as live:
+    with (
+        stalls_told([["while True: pass"]] * busy_cores + witnesses) as lines,
+        light_watched(minutes) as light,
+        ledstim.open_rig(rig, out=out) as live,
+    ):
         live.show(LEDS, wave="fm", frequency=[20, 23, 26, 29])
         live.wait(1)
         end_s = time.perf_counter() + 60 * minutes
@@ -138,7 +104,8 @@ def measure(rig: str, minutes: float, busy_cores: int, light: Light, out: Path) 
             f"  {name}, {len(own)} times: median {np.median(delays_ms):.1f} ms, longest {delays_ms.max():.1f} ms, p99"
         )
         report(what, np.percentile(delays_ms, 99), "ms", at_most=target_ms)
-        report(f"    without the {is_stalled.sum()} in a stall", np.percentile(delays_ms[~is_stalled], 99), "ms")
+        if not is_stalled.all():
+            report(f"    without the {is_stalled.sum()} in a stall", np.percentile(delays_ms[~is_stalled], 99), "ms")
     low, median, high = 1000 * np.percentile(errors_s, [0, 50, 100])
     print(f"  time_of is late, and sample_at early, by {median:.2f} ms (from {low:.2f} to {high:.2f} ms)")
     report("  samples that differ from the run folder's", light.wrong_samples(RunFolder.open(out)), "", at_most=0)
@@ -150,7 +117,6 @@ if __name__ == "__main__":
     parser.add_argument("--busy-cores", type=int, default=0, help="how many other processes compute all the while")
     parser.add_argument("--rig", action="append", choices=["mock-pico", "mock-daq"])
     options = parser.parse_args()
-    watched = Light(options.minutes)
     for preset in options.rig or ["mock-pico", "mock-daq"]:
         with tempfile.TemporaryDirectory() as folder:
-            measure(preset, options.minutes, options.busy_cores, watched, Path(folder))
+            measure(preset, options.minutes, options.busy_cores, Path(folder))

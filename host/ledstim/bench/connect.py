@@ -76,10 +76,10 @@ def _pico(rig: Rig, realtime: bool, stack: ExitStack) -> Device:
 
     if not rig.simulation:
         return Pico(rig)
-    from ledstim.sim.pico.protocol_simpico import plugged_in
+    from ledstim.sim.pico.protocol_simpico import plugged_in, powered
 
     clock = _clock(realtime)
-    return Pico(rig, stack.enter_context(plugged_in(rig, clock)), clock.now)
+    return Pico(rig, stack.enter_context(plugged_in(powered(rig, clock))), clock.now)
 
 
 def _screen(rig: Rig, realtime: bool) -> Device:

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, Self
 
+from ledstim import processes
 from ledstim.errors import DeviceFault
 
 Epilogue = Callable[[bool | None, str], None]
@@ -102,14 +103,11 @@ def _absent(why: str) -> DeviceFault:
 
 
 def _spawn() -> "subprocess.Popen[bytes]":
-    if getattr(sys, "frozen", False) or not sys.executable:  # that would start the application itself again
-        raise OSError("this application has no Python to start")
-    command = [sys.executable, "-I", "-S", "-c", _GO_BETWEEN, sys.executable, "-P", "-m", _PROGRAM]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, map(str, sys.path)))}
+    command = [sys.executable, "-I", "-S", "-c", _GO_BETWEEN, *processes.module_command(_PROGRAM)]
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
 
     def start(**apart: Any) -> "subprocess.Popen[bytes]":
-        return subprocess.Popen(command, bufsize=0, env=environment, **pipes, **apart)
+        return subprocess.Popen(command, bufsize=0, env=processes.environment(), **pipes, **apart)
 
     if sys.platform != "win32":
         return start(start_new_session=True)  # beyond the terminal's Ctrl-C and hang-up

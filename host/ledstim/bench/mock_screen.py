@@ -86,13 +86,13 @@ class MockLink(Link):
         """The real driver of a simulated Pico or DAQ, whose photodiode lies on this screen."""
         if rig.device.type == "pico":
             from ledstim.devices.pico.device import Pico
-            from ledstim.sim.pico.protocol_simpico import BOARDS, plugged_in
+            from ledstim.sim.pico.board import Board
+            from ledstim.sim.pico.protocol_simpico import plugged_in
 
-            with plugged_in(rig, self._clock) as url:
-                world = BOARDS[url].world
-                world.bench = ScreenBench(rig, self, world.now)
-                with Pico(rig, url, self.now) as pico:
-                    yield pico
+            board = Board(rig, self._clock)  # in this process, where it can see the screen
+            board.world.bench = ScreenBench(rig, self, board.world.now)
+            with plugged_in(board) as url, Pico(rig, url, self.now) as pico:
+                yield pico
             return
         from ledstim.devices.nidaq.device import NiDaq
         from ledstim.sim.daq.card import MockCard

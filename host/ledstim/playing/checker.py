@@ -1,7 +1,6 @@
 """Provisional verdicts, from a process of low priority. It may lag or die, and the stream never waits for it."""
 
 import json
-import os
 import queue
 import subprocess
 import sys
@@ -10,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
+from ledstim import processes
 from ledstim.playing.outline import Outline
 from ledstim.playing.progress import Provisional
 from ledstim.runs.provisional import AFTER_S, Finding, Part, worst
@@ -138,25 +138,10 @@ _SKIPPED = Finding("not measurable", "skipped, as the checker had fallen behind"
 
 
 def _spawn(run_dir: Path) -> "subprocess.Popen[bytes]":
-    """Not by multiprocessing, which on Windows would run the caller's script again."""
     import psutil
 
-    if getattr(sys, "frozen", False) or not sys.executable:
-        raise OSError("this application has no Python to start")
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, map(str, sys.path)))}
-    environment |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    # Beyond the terminal's Ctrl-C, but in its session: Linux weighs niceness only within one.
-    apart: dict[str, Any] = {"process_group": 0}
-    if sys.platform == "win32":
-        apart = {"creationflags": subprocess.CREATE_NO_WINDOW | subprocess.BELOW_NORMAL_PRIORITY_CLASS}
-    process = subprocess.Popen(
-        [sys.executable, "-P", "-m", _PROGRAM, str(run_dir.absolute())],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        env=environment,
-        **apart,
-    )
+    humble = getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0)
+    process = processes.start(_PROGRAM, str(run_dir.absolute()), windows_flags=humble)
     if sys.platform != "win32":
         with suppress(psutil.Error):
             own = psutil.Process(process.pid)

@@ -1,10 +1,8 @@
 """The way to a drawing loop."""
 
-import os
 import pickle
 import queue
 import subprocess
-import sys
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -12,6 +10,7 @@ from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any
 
+from ledstim import processes
 from ledstim.devices.screen.messages import Close, Ended, Order, Report
 from ledstim.errors import DeviceFault, missing_extra
 
@@ -49,8 +48,6 @@ def check_installed() -> None:
 
 
 class ProcessLink(Link):
-    """Not by multiprocessing, which on Windows and macOS would run the caller's script again."""
-
     def __init__(self, monitor: str | None, rate_hz: float) -> None:
         check_installed()
         self._arguments = [str(rate_hz), *filter(None, [monitor])]
@@ -59,20 +56,8 @@ class ProcessLink(Link):
         self._process: subprocess.Popen[bytes] | None = None
 
     def open(self) -> None:
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, map(str, sys.path)))}
-        # Beyond the terminal's Ctrl-C, which is the run's to answer.
-        apart: dict[str, Any] = {"process_group": 0}
-        if sys.platform == "win32":
-            apart = {"creationflags": subprocess.CREATE_NO_WINDOW}
         try:
-            self._process = process = subprocess.Popen(
-                [sys.executable, "-P", "-m", _PROGRAM, *self._arguments],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                env=environment | {"OPENBLAS_NUM_THREADS": "1"},
-                **apart,
-            )
+            self._process = process = processes.start(_PROGRAM, *self._arguments)
         except OSError as error:
             raise DeviceFault(f"the screen's process did not start ({error}); it needs a Python to run") from None
         for work, pipe in ((self._keep_sending, process.stdin), (self._keep_receiving, process.stdout)):

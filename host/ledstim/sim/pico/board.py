@@ -49,6 +49,7 @@ class Board:
     def __init__(self, rig: Rig, clock: VirtualClock) -> None:
         self.clock, self._now_s = clock, clock.now()
         self.world = BenchWorld(rig, lambda: self._now_s)
+        self.settings = self.world.bench.settings
         self._inbox, self._outbox = Pipe(), Pipe()
         self.resets = 0
         self.takes_ctrl_c = True
@@ -62,6 +63,10 @@ class Board:
         self._thread.start()
 
     # The host's side. Each is called with `changed` held.
+
+    @property
+    def zero_s(self) -> float:
+        return self.world.zero_s
 
     @property
     def outbox(self) -> bytearray:
@@ -88,14 +93,14 @@ class Board:
     def _next_delivery_s(self) -> float:
         return self._outbox.time_of(len(self.outbox) + 1)
 
-    def receive(self, data: bytes) -> None:
+    def receive(self, data: bytes, sent_s: float | None = None) -> None:
         if self.takes_ctrl_c and 3 in data:
             self._interrupted, data = True, data.replace(b"\x03", b"")
-        self._inbox.send(self.clock.now(), data)
+        self._inbox.send(sent_s or self.clock.now(), data)
         self.changed.notify_all()
 
     def made_room(self, count: int) -> None:
-        if count and len(self._outbox) + count >= _HOST_BUFFER_BYTES:  # the board may be waiting for it
+        if count and self._unread() + count >= _HOST_BUFFER_BYTES:  # the board may be waiting for it
             self._room_at_s = self.clock.now()
             self.changed.notify_all()
 
@@ -107,14 +112,33 @@ class Board:
             self.changed.notify_all()
         self._thread.join()
 
-    # The board's side.
+    # The board's side. The first five are its end of the cable, and are called with `changed` held.
+
+    def _hear(self) -> None:
+        """A host in this process has left its bytes by itself."""
+
+    def _doze(self, seconds: float) -> None:
+        self.changed.wait(seconds)
+
+    def _tell(self, data: bytes) -> None:
+        self._outbox.send(self._now_s, data)
+        self.changed.notify_all()
+
+    def _unread(self) -> int:
+        return len(self._outbox)
+
+    def _count_reset(self) -> None:
+        self.resets += 1
+        self._inbox.clear()
 
     def _wait(self, seconds: float, ready_s: Callable[[], float] = lambda: math.inf) -> None:
         """So long, or until the time at which something is ready."""
         until_s = self._now_s + seconds
         while True:
             with self.changed:
-                clock_s, own_s = self.clock.now(), ready_s()
+                clock_s = self.clock.now()
+                self._hear()
+                own_s = ready_s()
             end_s, bites_s = min(until_s, own_s), self._chip.watchdog_s or math.inf
             self._now_s = max(self._now_s, min(end_s, bites_s, clock_s))
             self._chip.run_timer()
@@ -134,7 +158,7 @@ class Board:
             if self._is_real:
                 with self.changed:
                     if ready_s() == own_s:
-                        self.changed.wait(clock_s + step_s - self.clock.now())
+                        self._doze(clock_s + step_s - self.clock.now())
             elif self._host_is_due():
                 self.changed.notify_all()
                 self.changed.wait()
@@ -163,10 +187,9 @@ class Board:
         rest = bytes(buffer[:count])
         while rest:
             with self.changed:
-                part = rest[: _HOST_BUFFER_BYTES - len(self._outbox)]
-                self._outbox.send(self._now_s, part)
+                part = rest[: _HOST_BUFFER_BYTES - self._unread()]
                 self._room_at_s, rest = math.inf, rest[len(part) :]
-                self.changed.notify_all()
+                self._tell(part)
             if rest:
                 self._wait(_WRITE_PATIENCE_S, lambda: self._room_at_s)
                 if self._room_at_s == math.inf:
@@ -210,8 +233,7 @@ class Board:
                 self.takes_ctrl_c = True
                 if not self._powered_off:
                     with self.changed:
-                        self.resets += 1
-                        self._inbox.clear()
+                        self._count_reset()
                     self.world.bench.held.clear()
 
     def _boot(self) -> None:
@@ -221,8 +243,7 @@ class Board:
             if isinstance(error, Exception):  # perhaps the model's own refusal, after which it cannot go on
                 self._chip = Chip(self.world)
             with self.changed:
-                self._outbox.send(self._now_s, traceback.format_exc().encode() + b">>> ")
-                self.changed.notify_all()
+                self._tell(traceback.format_exc().encode() + b">>> ")
         while True:  # at a REPL that this simulator does not have
             with contextlib.suppress(KeyboardInterrupt):
                 self._wait(math.inf)

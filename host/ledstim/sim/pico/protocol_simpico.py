@@ -6,18 +6,23 @@ from contextlib import contextmanager
 import numpy as np
 import serial
 
+from ledstim.processes import has_python
 from ledstim.rig.rig import Rig
-from ledstim.sim.clock import VirtualClock
+from ledstim.sim.clock import RealClock, VirtualClock
+from ledstim.sim.pico.apart import BoardApart
 from ledstim.sim.pico.board import Board
 
-BOARDS: dict[str, Board] = {}
+BOARDS: dict[str, Board | BoardApart] = {}
 serial.protocol_handler_packages.append(__package__)
 
 
+def powered(rig: Rig, clock: VirtualClock) -> Board | BoardApart:
+    return BoardApart(rig) if isinstance(clock, RealClock) and has_python() else Board(rig, clock)
+
+
 @contextmanager
-def plugged_in(rig: Rig, clock: VirtualClock) -> Iterator[str]:
-    """The URL of a board that has just been powered."""
-    board = Board(rig, clock)
+def plugged_in(board: Board | BoardApart) -> Iterator[str]:
+    """Its URL. It is powered off at the end."""
     url = f"simpico://{id(board):x}"
     BOARDS[url] = board
     try:
@@ -30,7 +35,7 @@ def plugged_in(rig: Rig, clock: VirtualClock) -> Iterator[str]:
 class Serial(serial.SerialBase):
     def open(self) -> None:
         self.board = BOARDS[self.port]
-        settings = self.board.world.bench.settings
+        settings = self.board.settings
         self._faults, self._stall = settings.faults, settings.faults.stall
         self._random = np.random.default_rng(settings.seed)
         self._resets = self.board.resets
@@ -43,10 +48,10 @@ class Serial(serial.SerialBase):
         """USB has no baud rate."""
 
     @contextmanager
-    def _using(self) -> Iterator[Board]:
+    def _using(self) -> Iterator[Board | BoardApart]:
         board = self.board
         with board.changed:
-            is_pulled = board.clock.now() >= board.world.zero_s + self._faults.unplug_s
+            is_pulled = board.clock.now() >= board.zero_s + self._faults.unplug_s
             if is_pulled or board.resets != self._resets or not self.is_open:
                 raise serial.SerialException("device disconnected")
             yield board
@@ -81,7 +86,7 @@ class Serial(serial.SerialBase):
     def write(self, data: bytes) -> int:
         with self._using() as board:
             # The worst moment for a stall: the statuses that pile up are older than these bytes, but are read later.
-            if self._stall and board.clock.now() >= board.world.zero_s + self._stall.at:
+            if self._stall and board.clock.now() >= board.zero_s + self._stall.at:
                 stall, self._stall = self._stall, None
                 board.run(float(stall.length))
             board.receive(self._damaged(data))
