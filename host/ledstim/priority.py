@@ -4,6 +4,7 @@ import gc
 import os
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
@@ -11,6 +12,7 @@ _NICENESS = -10
 # A thread that lets go of the GIL and takes hold again sooner than this is never asked to yield. Linux adds 50 µs
 # to an ordinary thread's wait and none to a real-time one's, which with the shorter would do little but ask.
 _SWITCH_INTERVAL_S, _REAL_TIME_SWITCH_INTERVAL_S = 0.00002, 0.0001
+_SLOW_COLLECTION_S = 0.015
 
 
 @contextmanager
@@ -63,12 +65,45 @@ def prompt_interpreter() -> Iterator[None]:
     """Python would otherwise let a busy thread keep another waiting 5 ms, many times in each block."""
     usual_s = sys.getswitchinterval()
     sys.setswitchinterval(min(usual_s, _REAL_TIME_SWITCH_INTERVAL_S if _has_real_time_thread() else _SWITCH_INTERVAL_S))
-    gc.freeze()  # a full collection of all that is loaded would stop every thread for a tenth of a second
+    try:
+        with _short_collections():
+            yield
+    finally:
+        sys.setswitchinterval(usual_s)
+
+
+@contextmanager
+def _short_collections() -> Iterator[None]:
+    """A full garbage collection stops every thread: for a tenth of a second if it goes through all that is loaded.
+
+    So that is set aside, as are the survivors of one that has grown slow with all that a long run keeps.
+    """
+    began_s = 0.0
+
+    def watch(phase: str, collection: dict[str, int]) -> None:
+        nonlocal began_s
+        if phase == "start":
+            began_s = time.perf_counter()
+        elif collection["generation"] == 2 and time.perf_counter() - began_s > _SLOW_COLLECTION_S:
+            gc.freeze()
+
+    gc.freeze()
+    gc.callbacks.append(watch)
     try:
         yield
     finally:
+        gc.callbacks.remove(watch)
         gc.unfreeze()
-        sys.setswitchinterval(usual_s)
+
+
+@contextmanager
+def no_collection() -> Iterator[None]:
+    """Even a partial one takes 2 ms, and falls due just where objects are being made."""
+    with ExitStack() as stack:
+        if gc.isenabled():
+            stack.callback(gc.enable)
+            gc.disable()
+        yield
 
 
 def _has_real_time_thread() -> bool:

@@ -1,9 +1,11 @@
 """What a run asks of the computer that it is on."""
 
+import gc
+import math
 import os
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -122,3 +124,29 @@ def test_a_user_who_may_not_have_real_time_goes_without(monkeypatch):
 
     monkeypatch.setattr(os, "sched_setscheduler", refuse)
     assert not may_be_real_time()
+
+
+@pytest.mark.parametrize(("slow_s", "is_set_aside"), [(0, True), (math.inf, False)])
+def test_only_a_slow_garbage_collection_sets_its_survivors_aside_for_the_run(slow_s, is_set_aside, monkeypatch):
+    monkeypatch.setattr(priority, "_SLOW_COLLECTION_S", slow_s)
+    callbacks = list(gc.callbacks)
+    with priority.prompt_interpreter():
+        kept = [[]]
+        gc.collect()
+        assert any(each is kept for each in gc.get_objects()) is not is_set_aside
+    assert gc.callbacks == callbacks and any(each is kept for each in gc.get_objects())
+
+
+@pytest.mark.parametrize("was_enabled", [True, False])
+def test_no_garbage_is_collected_during_a_change_and_the_caller_is_left_as_it_was(was_enabled, monkeypatch):
+    enabled, rewrite = [], Pico.rewrite
+    monkeypatch.setattr(Pico, "rewrite", lambda *given: (enabled.append(gc.isenabled()), rewrite(*given))[1])
+    with (
+        ledstim.open_rig("mock-pico", realtime=False) as live,
+        nullcontext() if was_enabled else priority.no_collection(),
+    ):
+        live.wait(0.05)
+        live.marker(1)
+        with pytest.raises(ledstim.BadInput):
+            live.flash("nowhere")
+        assert enabled == [False] and gc.isenabled() is was_enabled

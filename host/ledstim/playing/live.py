@@ -36,10 +36,14 @@ Leds = str | Sequence[str]
 def _announced(change: Callable[Concatenate["Live", _P], int]) -> Callable[Concatenate["Live", _P], int]:
     @wraps(change)
     def announcing(live: "Live", /, *arguments: _P.args, **keywords: _P.kwargs) -> int:
-        live._check()
-        ago_s = 0 if keywords.get("at") is None else math.inf  # a named sample is worth a try with no margin
-        with live._stream.changing(ago_s):
-            return change(live, *arguments, **keywords)
+        # Before all else, or a block could still get onto the link. A named sample is worth a try with no margin.
+        live._announce(0 if keywords.get("at") is None else math.inf)
+        try:
+            live._check()
+            with live._stream.changing():
+                return change(live, *arguments, **keywords)
+        finally:
+            live._announce(None)
 
     return announcing
 
@@ -73,6 +77,7 @@ class Live(Shown):
         self._session = Session(schedule, rig, replace(options, also=also, responsive=True))
         self._is_open, self._judge = False, judge
         self._verdict: Verdict | None = None
+        self._announce: Callable[[float | None], None] = lambda ago_s: None
 
     def open(self) -> Self:
         """For where a `with` block does not fit. The LEDs go dark at `close`, or else when the program ends."""
@@ -84,6 +89,7 @@ class Live(Shown):
             raise BadInput("this run is over; for another, call ledstim.open_rig again")
         session = self._session.__enter__()
         self._stream, self._changer, self._is_open = session.stream, Changer(session), True
+        self._announce = session.stream.announce
         if session.on_virtual_clock:
             self._stream.hold_at = 0
         session.interrupts.raising = True

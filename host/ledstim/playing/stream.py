@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ledstim.arrays import Floats
 from ledstim.devices.device import Device, Gate, Timing
 from ledstim.errors import LedstimError
-from ledstim.priority import prompt_interpreter, raised_priority, real_time
+from ledstim.priority import no_collection, prompt_interpreter, raised_priority, real_time
 from ledstim.rig.drive import Block, Drive
 from ledstim.stimulus.timeline import DARK_MARGIN_S, Output, Timeline
 
@@ -85,14 +85,10 @@ class Stream(threading.Thread):
         self._device.asked_s = time.perf_counter() - ago_s if ago_s is not None and self.is_urgent else None
 
     @contextmanager
-    def changing(self, ago_s: float) -> Iterator[None]:
+    def changing(self) -> Iterator[None]:
         """Around all that a thread does for such a change."""
-        self.announce(ago_s)
-        try:
-            with self._hurried(rank=1):
-                yield
-        finally:
-            self.announce(None)
+        with no_collection(), self._hurried(rank=1):
+            yield
 
     def rewrite(self, sample: int, kept: Collection[Output] = ()) -> bool:
         """The holder of `lock` has changed the timeline from this sample on, but for the outputs that are `kept`.

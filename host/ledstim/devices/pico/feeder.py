@@ -17,7 +17,7 @@ from ledstim_firmware import wire
 
 _SAFE_S = 0.2  # of a new wave leave with its rewrite, so that a stall of this computer cannot come between them
 # From a command until its rewrite leaves. A command that was held up keeps its frame, while that can still be met.
-_PREPARING_S, _PREPARING_WAVES_S = 0.0039, 0.0125
+_PREPARING_S, _PREPARING_WAVES_S = 0.0037, 0.0125
 _LEAST_PREPARING_S, _LEAST_PREPARING_WAVES_S = 0.0002, 0.003
 _CODING_S = 0.004  # of that, for waves
 _BRIEF_BYTES, _WAVES_BYTES = 40, 1100
@@ -69,7 +69,7 @@ class Feeder:
                 return
             is_followed = self._frames.is_responsive and (queue.sent < queue.written or self.has_credit)
             answer = is_followed and not self._is_urgent()
-            self._forecast.sent(1, link.send_frames([part], answer))
+            self._forecast.sent(1, link.send_frames([part], answer), link.sent_s)
 
     def _is_urgent(self) -> bool:
         sent, status = self._queue.sent, self._link.status
@@ -117,7 +117,7 @@ class Feeder:
         if forecast.is_hopeless(part):
             return False
         timed = part._replace(frames=forecast.storing_frames(part))
-        forecast.sent(1 + len(refills), self._link.send_frames(refills, True, timed))
+        forecast.sent(1 + len(refills), self._link.send_frames(refills, True, timed), self._link.sent_s)
         if self._link.await_rewrite():
             return True
         self._missed = part.first

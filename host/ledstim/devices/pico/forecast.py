@@ -41,9 +41,9 @@ class Forecast:
         """The board has taken the last packet that was sent."""
         self._busy_until_s = -math.inf
 
-    def sent(self, packets: int, length: int) -> None:
+    def sent(self, packets: int, length: int, at_s: float) -> None:
         work_s = packets * (_PACKET_S + _BLOCK_S) + length * BYTE_S
-        self._busy_until_s = max(self._busy_until_s, self.now() + _USB_S) + work_s
+        self._busy_until_s = max(self._busy_until_s, at_s + _USB_S) + work_s
 
     def learn(self, was_in_time: bool) -> None:
         self._slack_s = self._slack_s * _SLACK_KEPT if was_in_time else min(self._slack_s + _MISS_S, _MOST_SLACK_S)

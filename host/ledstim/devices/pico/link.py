@@ -76,6 +76,7 @@ class Link:
         self._rewrite = (0, 0)  # the sequence number and frame of the last
         self.status = Status()
         self.samples = bytearray()  # come in, whole and in order, and not yet collected
+        self.sent_s = -math.inf  # when the last bytes left
         self.resends = 0
         self.damages = 0  # that the board has told of; a resend may also be for a board or a computer that was slow
         self._damaged_at: deque[int] = deque(maxlen=2)  # frames accepted
@@ -104,8 +105,12 @@ class Link:
 
     def _send(self, data: bytes) -> None:
         with self._cable():
-            # Take in what waits first: a board that cannot write stops reading.
-            self._take_waiting()
+            self._take_waiting()  # first, since a board that cannot write stops reading
+        self._write(data)
+
+    def _write(self, data: bytes) -> None:
+        self.sent_s = self._now()  # before, since another thread may have a turn before the write returns
+        with self._cable():
             self.port.write(data)
         self._spoke_s = self._now_s
         self._unread_s += len(data) * BYTE_S
@@ -293,6 +298,8 @@ class Link:
             data += own
         if self._withheld:
             self._withheld += len(parts)
+        elif len(self._unaccepted) == 1:  # the board is keeping up, and a look at the port would let other threads in
+            self._write(data)
         else:
             self._send(data)
         return len(data)
