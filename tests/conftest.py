@@ -72,6 +72,7 @@ def benches(monkeypatch):
         self.was_lit |= any(values.any() for values in driven.values())
         return run(self, count, driven)
 
+    monkeypatch.setattr("ledstim.sim.pico.protocol_simpico.has_python", lambda: False)  # keeps a Pico in this process
     monkeypatch.setattr(Bench, "__init__", remembered)
     monkeypatch.setattr(Bench, "run", watched)
     return made

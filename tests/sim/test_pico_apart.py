@@ -28,7 +28,7 @@ def is_board(process):
         return apart.PROGRAM in process.cmdline()
 
 
-def test_live_changes_verify_and_the_process_goes_with_the_run(benches):
+def test_live_changes_verify_and_the_process_goes_with_the_run():
     with ledstim.open_rig("mock-pico") as live:
         live.show(LEDS, wave="fm", frequency=TARGETS_HZ)
         live.wait(1.5)
@@ -37,7 +37,7 @@ def test_live_changes_verify_and_the_process_goes_with_the_run(benches):
         assert live.off("top", marker=1, at=at) == at
         live.wait_for(at + 10_000)
     assert live.close().verdict == "pass"
-    assert not benches and not board.is_running()
+    assert not board.is_running()
 
 
 def test_a_host_that_stalls_finds_an_underrun_and_every_sample():

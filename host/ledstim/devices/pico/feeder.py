@@ -69,7 +69,8 @@ class Feeder:
                 return
             is_followed = self._frames.is_responsive and (queue.sent < queue.written or self.has_credit)
             answer = is_followed and not self._is_urgent()
-            self._forecast.sent(1, link.send_frames([part], answer), link.sent_s)
+            left_s = self._forecast.now()  # first, as a change may take the interpreter before the write returns
+            self._forecast.sent(1, link.send_frames([part], answer), left_s)
 
     def _is_urgent(self) -> bool:
         sent, status = self._queue.sent, self._link.status
@@ -117,7 +118,7 @@ class Feeder:
         if forecast.is_hopeless(part):
             return False
         timed = part._replace(frames=forecast.storing_frames(part))
-        forecast.sent(1 + len(refills), self._link.send_frames(refills, True, timed), self._link.sent_s)
+        forecast.sent(1 + len(refills), self._link.send_frames(refills, True, timed), forecast.now())
         if self._link.await_rewrite():
             return True
         self._missed = part.first

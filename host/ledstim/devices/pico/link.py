@@ -76,7 +76,6 @@ class Link:
         self._rewrite = (0, 0)  # the sequence number and frame of the last
         self.status = Status()
         self.samples = bytearray()  # come in, whole and in order, and not yet collected
-        self.sent_s = -math.inf  # when the last bytes left
         self.resends = 0
         self.damages = 0  # that the board has told of; a resend may also be for a board or a computer that was slow
         self._damaged_at: deque[int] = deque(maxlen=2)  # frames accepted
@@ -109,7 +108,6 @@ class Link:
         self._write(data)
 
     def _write(self, data: bytes) -> None:
-        self.sent_s = self._now()  # before, since another thread may have a turn before the write returns
         with self._cable():
             self.port.write(data)
         self._spoke_s = self._now_s
