@@ -78,6 +78,21 @@ def test_four_leds_go_dark_within_10_ms_even_behind_a_block_that_has_just_left()
             assert board.world.zero_s + live.off() / live.rate_hz - asked_s <= 0.01
 
 
+@pytest.mark.parametrize(
+    "change", [lambda live: live.marker(1), lambda live: live.flash("top", 0.05)], ids=["marker", "flash"]
+)
+def test_a_short_change_is_not_given_the_time_of_a_long_one(change, pins):
+    """`earliest` holds for darkening all four LEDs."""
+    with opened() as live:
+        for step in range(13):
+            live.wait(0.1 + step / 1000)
+            with live.session.stream.lock:
+                earliest = live.earliest
+                assert change(live) < earliest
+        live.wait(0.1)
+    assert pins.assert_true(live.run_dir).status == "completed"
+
+
 def test_a_change_never_overtakes_the_one_before():
     with opened() as live:
         assert live.show("top", frequency=11) <= live.off("top")

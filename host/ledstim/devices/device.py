@@ -1,5 +1,6 @@
 """The one interface of every device."""
 
+import math
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -51,6 +52,18 @@ class Gate:
     early: int  # a press counts from so many samples before the gate
 
 
+@dataclass(frozen=True)
+class Extent:
+    """How much a change alters, and so how long a device takes to rewrite it."""
+
+    leds: float = math.inf
+    samples: float = math.inf
+    has_waves: bool = False
+
+
+STEADY, WAVES = Extent(), Extent(has_waves=True)
+
+
 class Device(ABC):
     """Plays blocks and returns photodiode samples. Dark on entry and on exit."""
 
@@ -94,8 +107,8 @@ class Device(ABC):
     def write(self, block: Block) -> None:
         """Queue `block_samples` samples, waiting for room. Output starts once the queue is full."""
 
-    def rewritable(self, waves: bool) -> int:
-        """How many of the last samples written a `rewrite` that is begun now could replace. New waves take longer."""
+    def rewritable(self, extent: Extent) -> int:
+        """How many of the last samples written a `rewrite` that is begun now could replace."""
         return 0
 
     def rewrite(self, block: Block, kept: Sequence[Output] = ()) -> bool:

@@ -7,6 +7,7 @@ from functools import partial
 from numbers import Integral
 from typing import Any
 
+from ledstim.devices.device import STEADY, WAVES, Extent
 from ledstim.errors import BadInput, TooLate
 from ledstim.files.documents import BadKey
 from ledstim.playing.session import Session
@@ -25,13 +26,13 @@ class Changer:
         self._session, self._stream = session, session.stream
         self._latest = 0  # the sample of the last change with no `at`, which the next must not overtake
 
-    def _sample_for(self, at: int | None, waves: bool) -> int:
-        earliest = self._stream.earliest_for(waves)
+    def _sample_for(self, at: int | None, extent: Extent) -> int:
+        earliest = self._stream.earliest_for(extent)
         if at is not None and (isinstance(at, bool) or not isinstance(at, Integral)):
             raise BadInput(f"at is a whole number of samples, not {at!r}; sample_at gives the one for a time")
         if at is not None and at < earliest:
             self._stream.announce(None)
-            raise _too_late(at, self._stream.earliest_for(waves))
+            raise _too_late(at, self._stream.earliest_for(extent))
         return max(earliest, self._latest) if at is None else int(at)
 
     def shown(self, led: str, sample: int) -> Span | None:
@@ -40,7 +41,7 @@ class Changer:
 
     def settings_kept(self, led: str, settings: dict[str, Any], at: int | None) -> dict[str, Any]:
         with self._stream.lock:
-            if not (span := self.shown(led, sample := self._sample_for(at, True))):
+            if not (span := self.shown(led, sample := self._sample_for(at, WAVES))):
                 raise BadInput(f"{led} is dark, so there is no wave to alter; give one, as in wave='sin'")
             changes = reversed(self._session.agenda.until(sample))
             latest = (c.lit[led].wave for c in changes if c.kind == "show" and c.lit and led in c.lit)
@@ -55,7 +56,7 @@ class Changer:
         playing = {}
         if has_waves(waves) and not session.rig.screen:  # where one target is no burden to another
             with self._stream.lock:
-                sample, tracks = self._sample_for(at, True), self._stream.timeline.tracks
+                sample, tracks = self._sample_for(at, WAVES), self._stream.timeline.tracks
                 playing = {output: span.wave for output, track in tracks.items() if (span := track.at(sample))}
         fresh = {Output(led, single.colour): single for led, wave in waves.items() for single in wave.by_colour()}
         for output, wave in (playing | fresh).items():
@@ -72,7 +73,7 @@ class Changer:
         marker: int,
         at: int | None,
         details: Callable[[int], dict[str, Any]] = lambda _: {},
-        waves: bool = False,
+        extent: Extent = STEADY,
     ) -> int:
         if type(marker) is bool or marker not in range(256):
             raise BadInput(f"a marker is a whole number from 1 to 255, not {marker!r}")
@@ -85,7 +86,7 @@ class Changer:
         with self._session.interrupts.held(), stream.lock:
             for attempt in itertools.count():
                 # A second miss is hardly chance: the change is longer than it seemed, or the link is slow.
-                sample = self._sample_for(at, waves or attempt > 1)
+                sample = self._sample_for(at, WAVES if attempt > 1 else extent)
                 sample = max(sample, stream.written) if attempt >= _TRIES else sample
                 if sample >= stream.timeline.samples:
                     if kind == "stop":
@@ -96,7 +97,7 @@ class Changer:
                     break
                 stream.announce(0 if at is None and kind != "stop" else None)
                 if at is not None:
-                    raise _too_late(at, max(at + 1, stream.earliest_for(waves)))
+                    raise _too_late(at, max(at + 1, stream.earliest_for(extent)))
             self._latest = sample if at is None else self._latest
         return sample
 

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from ledstim.devices.device import WAVES
 from ledstim.errors import BadInput
 from ledstim.playing.outline import Boundary, Outline, PlannedTrial, is_open
 from ledstim.playing.progress import PauseState
@@ -166,7 +167,7 @@ class Editor:
         stream, timeline = self._stream, self.outline.timeline
         while True:
             margin_s += 1.5 * self._layout_s * (not self._session.on_virtual_clock)
-            resume = max(stream.earliest_for(waves=True), wait.start) + round(margin_s * stream.timing.rate_hz)
+            resume = max(stream.earliest_for(WAVES), wait.start) + round(margin_s * stream.timing.rate_hz)
             # The next step's marker must not run into the last one sent.
             sent = timeline.markers[: bisect_left(timeline.markers, resume, key=lambda event: event.start)][-1:]
             resume = max([resume, *(event.start + timeline.marker_samples + 1 for event in sent)])

@@ -6,7 +6,7 @@ given the length that it had.
 
 import math
 
-from ledstim.devices.device import GATE_SAMPLES, Gate
+from ledstim.devices.device import GATE_SAMPLES, WAVES, Gate
 from ledstim.playing.editor import Editor
 from ledstim.playing.session import Session
 from ledstim.playing.stream import Sequel
@@ -37,7 +37,7 @@ class Gates:
         if not (sequel := self._prepared[1]):
             return math.inf
         with stream.lock:
-            at = max(sequel.start, stream.earliest_for(waves=True) + GATE_SAMPLES)
+            at = max(sequel.start, stream.earliest_for(WAVES) + GATE_SAMPLES)
             if stream.written > at and stream.put_behind(
                 Gate(wait.step.wait_for or (), at - start), sequel._replace(gate=at)
             ):

@@ -11,6 +11,7 @@ from functools import lru_cache, wraps
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, Self
 
+from ledstim.devices.device import Extent
 from ledstim.errors import BadInput, LedstimError, suggest
 from ledstim.files import units
 from ledstim.files.display import Shown
@@ -207,7 +208,7 @@ class Live(Shown):
                 lit[led] = Lit.model_construct(wave=wave, elapsed=elapsed_s)
             return {"lit": lit}
 
-        return self._changer.apply("show", marker, at, carried, has_waves(waves))
+        return self._changer.apply("show", marker, at, carried, Extent(len(waves), has_waves=has_waves(waves)))
 
     @_announced
     def flash(
@@ -229,19 +230,19 @@ class Live(Shown):
         waves: dict[str, Wave] = dict.fromkeys(self._names(leds), wave)
         self._changer.try_out(waves, at)
         details = {"lit": {led: Lit(wave=wave) for led in waves}, "samples": samples}
-        return self._changer.apply("cue", marker, at, lambda _: details)
+        return self._changer.apply("cue", marker, at, lambda _: details, Extent(len(waves), samples))
 
     @_announced
     def off(self, leds: Leds | None = None, *, marker: int = 0, at: int | None = None) -> int:
         """Darken these LEDs, or all. Changes that are scheduled for later still come."""
         names = self._names(leds or list(self._session.rig.leds))
-        return self._changer.apply("off", marker, at, lambda _: {"leds": names})
+        return self._changer.apply("off", marker, at, lambda _: {"leds": names}, Extent(len(names)))
 
     @_announced
     def marker(self, code: int, *, at: int | None = None) -> int:
         if not code:
             raise BadInput("a marker is a whole number from 1 to 255, not 0")
-        return self._changer.apply("marker", code, at)
+        return self._changer.apply("marker", code, at, extent=Extent(leds=0))
 
     def wait(self, seconds: float | str) -> None:
         """Let this much more be played. A fault of the stream is raised here, as in every other call."""

@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ledstim.arrays import Floats
-from ledstim.devices.device import Device, Gate, Timing
+from ledstim.devices.device import STEADY, Device, Extent, Gate, Timing
 from ledstim.errors import LedstimError
 from ledstim.priority import no_collection, prompt_interpreter, raised_priority, real_time
 from ledstim.rig.drive import Block, Drive
@@ -73,12 +73,12 @@ class Stream(threading.Thread):
     @property
     def earliest(self) -> int:
         """The first sample for a flash, darkness or a marker."""
-        return self.earliest_for(waves=False)
+        return self.earliest_for(STEADY)
 
-    def earliest_for(self, waves: bool) -> int:
-        """The first sample for a change that is made at once. New waves take longer to reach a device."""
+    def earliest_for(self, extent: Extent) -> int:
+        """The first sample for a change that is made at once."""
         with self.lock:
-            return max(0, self.written - self._device.rewritable(waves))
+            return max(0, self.written - self._device.rewritable(extent))
 
     def announce(self, ago_s: float | None) -> None:
         """A change that was asked for so long ago is being prepared; or none is. Needs no lock."""

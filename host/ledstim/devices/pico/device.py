@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from ledstim.arrays import Floats
-from ledstim.devices.device import Device, Gate, MayBeLit, Timing
+from ledstim.devices.device import Device, Extent, Gate, MayBeLit, Timing
 from ledstim.devices.pico import ports, ripple
 from ledstim.devices.pico.feeder import Feeder, Wait
 from ledstim.devices.pico.forecast import Forecast
@@ -156,10 +156,10 @@ class Pico(Device):
             self._feeder.append(self._coder.values(block))
             self._feeder.send(makes_way=self._is_asked)
 
-    def rewritable(self, waves: bool) -> int:
+    def rewritable(self, extent: Extent) -> int:
         with self.lock:
             spent_s = time.perf_counter() - self.asked_s if self.asked_s is not None else 0
-            return max(0, self._feeder.written - self._feeder.earliest(waves, spent_s)) if self._feeder else 0
+            return max(0, self._feeder.written - self._feeder.earliest(extent, spent_s)) if self._feeder else 0
 
     def rewrite(self, block: Block, kept: Sequence[Output] = ()) -> bool:
         return self._rewrite(block, None, [terminals.number(self.rig.outputs[output]) for output in kept])

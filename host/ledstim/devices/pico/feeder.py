@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ledstim.arrays import Ints
+from ledstim.devices.device import Extent
 from ledstim.devices.pico.forecast import Forecast
 from ledstim.devices.pico.frames import Frames
 from ledstim.devices.pico.link import Link
@@ -21,7 +22,8 @@ _PREPARING_S, _PREPARING_WAVES_S = 0.0037, 0.0125
 _LEAST_PREPARING_S, _LEAST_PREPARING_WAVES_S = 0.0002, 0.003
 _CODING_S = 0.004  # of that, for waves
 _BRIEF_BYTES, _WAVES_BYTES = 40, 1100
-_BRIEF_CHANNELS = 4  # that a flash, darkness or a marker is reckoned to change from end to end
+_COLOURS = 2  # of an LED that a flash or darkness is reckoned to change: the one that goes out, and another
+_BRIEF_CHANNELS = 4  # at the most, from end to end
 
 
 class Wait(NamedTuple):
@@ -80,14 +82,16 @@ class Feeder:
             return sent < self._forecast.frame_in(0) + self._safe * 3 // 4
         return sent < status.played + self._frames.queue // 2
 
-    def earliest(self, waves: bool, spent_s: float) -> int:
+    def earliest(self, extent: Extent, spent_s: float) -> int:
         now_s = self._forecast.now()
-        if waves:
+        if extent.has_waves:
             leaves_s = now_s + max(_PREPARING_WAVES_S - spent_s, _LEAST_PREPARING_WAVES_S)
             frame = self._forecast.earliest(leaves_s, _WAVES_BYTES, _WAVES_BYTES)
         else:
             leaves_s = now_s + max(_PREPARING_S - spent_s, _LEAST_PREPARING_S)
-            frame = self._forecast.earliest(leaves_s, _BRIEF_BYTES, _BRIEF_CHANNELS * self._frames.queue)
+            queue = self._frames.queue
+            frames = min(_COLOURS * extent.leds * min(extent.samples, queue), _BRIEF_CHANNELS * queue)
+            frame = self._forecast.earliest(leaves_s, _BRIEF_BYTES, int(frames))
         return max(frame, self._missed + 1)
 
     def rewrite(self, values: Ints, wait: Wait | None, kept: Sequence[int]) -> bool:
