@@ -58,9 +58,9 @@ class Player:
         # A status that is due may wait a little, so as not to come between a block and the rewrite behind it.
         if due_ms > -_GRACE_MS and self._has_input(0 if is_behind or due_ms < 0 else due_ms):
             self._receive()
-        elif due_ms <= 0 or is_behind:
-            self._report()
-        if self._state != wire.IDLE and time.ticks_diff(time.ticks_ms(), self._heard_ms) > _SILENCE_MS:
+            return
+        self._report()
+        if time.ticks_diff(self._told_ms, self._heard_ms) > _SILENCE_MS:
             self._on_silence()
 
     def _on_silence(self) -> None:
