@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ledstim.arrays import Ints
 from ledstim.devices.device import Extent
-from ledstim.devices.pico.forecast import STORING_FRAME_S, Forecast
+from ledstim.devices.pico.forecast import Forecast
 from ledstim.devices.pico.frames import Frames
 from ledstim.devices.pico.link import Link
 from ledstim.devices.pico.queue import Part, Queue
@@ -88,12 +88,10 @@ class Feeder:
             leaves_s = now_s + max(_PREPARING_WAVES_S - spent_s, _LEAST_PREPARING_WAVES_S)
             frame = self._forecast.earliest(leaves_s, _WAVES_BYTES, _WAVES_BYTES)
         else:
-            most = _BRIEF_CHANNELS * self._frames.queue
-            frames = int(min(_COLOURS * extent.leds * min(extent.samples, self._frames.queue), most))
-            # What a short change saves the board is left to this computer, since a miss doubles the delay.
-            preparing_s = _PREPARING_S + (most - frames) * STORING_FRAME_S
-            leaves_s = now_s + max(preparing_s - spent_s, _LEAST_PREPARING_S)
-            frame = self._forecast.earliest(leaves_s, _BRIEF_BYTES, frames)
+            leaves_s = now_s + max(_PREPARING_S - spent_s, _LEAST_PREPARING_S)
+            queue = self._frames.queue
+            frames = min(_COLOURS * extent.leds * min(extent.samples, queue), _BRIEF_CHANNELS * queue)
+            frame = self._forecast.earliest(leaves_s, _BRIEF_BYTES, int(frames))
         return max(frame, self._missed + 1)
 
     def rewrite(self, values: Ints, wait: Wait | None, kept: Sequence[int]) -> bool:

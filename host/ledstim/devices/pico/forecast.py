@@ -14,7 +14,7 @@ BYTE_S = 8.2e-6
 _PACKET_S = 0.0006
 _STATUS_S = 0.0015
 # A rewrite that takes longer than allowed ends the run, so this is twice the emulator's, which has no flash cache.
-_STORING_S, _STORING_BYTE_S, STORING_FRAME_S = 0.0014, 0.7e-6, 0.045e-6
+_STORING_S, _STORING_BYTE_S, _STORING_FRAME_S = 0.0014, 0.7e-6, 0.045e-6
 _BLOCK_S = 0.0014  # to store one, with a turn of the sampler in between
 _USB_S = 0.00125  # a frame of its own, and the first bytes
 _NEWS_S = 0.0006  # that USB adds to the age of the freshest status
@@ -64,7 +64,7 @@ class Forecast:
     def bytes_before(self, frame: int, preparing_s: float) -> int:
         """How long a rewrite may be that leaves after this time."""
         spare_s = (frame - self.earliest(self.now() + preparing_s, 0, 0)) / self._rate_hz
-        return int(spare_s / (BYTE_S + _STORING_BYTE_S + STORING_FRAME_S))
+        return int(spare_s / (BYTE_S + _STORING_BYTE_S + _STORING_FRAME_S))
 
     def is_hopeless(self, part: Part) -> bool:
         """Even if USB has no delay."""
@@ -76,4 +76,4 @@ class Forecast:
 
 
 def _storing_s(length: int, frames: int) -> float:
-    return _STORING_S + length * _STORING_BYTE_S + frames * STORING_FRAME_S
+    return _STORING_S + length * _STORING_BYTE_S + frames * _STORING_FRAME_S
