@@ -16,7 +16,6 @@ from ledstim import load_rig, steady_protocol
 from ledstim.playing.play import Operator, play
 from ledstim.playing.session import Options, Session
 from ledstim.sim.daq.channel import DirectChannel
-from ledstim.sim.pico.board import Board
 from ledstim.sim.pico.protocol_simpico import Serial
 from ledstim.stimulus.schedule import Schedule
 
@@ -40,9 +39,7 @@ class Stopwatch(Operator):
         self.began_s, simulator_s[0] = time.process_time(), 0.0
 
 
-DirectChannel._call, Board._live, Serial.read, Serial.write = map(
-    charged, (DirectChannel._call, Board._live, Serial.read, Serial.write)
-)
+DirectChannel._call, Serial.read, Serial.write = map(charged, (DirectChannel._call, Serial.read, Serial.write))
 for preset, count in (("mock-daq", 4), ("mock-pico", 4), ("mock-daq-64", 16), ("mock-daq-64", 64)):
     rig, watch = load_rig(preset), Stopwatch()
     protocol = steady_protocol(
